@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 
-from xpcal.batches import BANDS, Coefficients, Xp
+from xpcal.observables import BANDS, Coefficients, Xp
 
 FIRST_ID = 5853498713190525696
 

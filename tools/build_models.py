@@ -10,14 +10,14 @@ from pathlib import Path
 from tools.dr3_forward import recover_instrument
 from tools.dr3_tables import published_model
 from tools.nominal_forward import nominal_instrument
-from xpcal.calibration.error_fit import hold_out, measure_errors
-from xpcal.cli.calibrator_input import load_calibrators
 from xpcal.data import FOLDER
-from xpcal.formats.models import load_model
-from xpcal.formats.record_file import LSF_BASES, MODEL, encode_record
+from xpcal.formats.stored.fits_container import LSF_BASES, MODEL, encode_record
 from xpcal.instrument.lsf_bases import DEFAULT_MAPS, DEFAULT_ORDER, LsfBases, build_lsf_bases
 from xpcal.inversion.hermite import invert_hermite
 from xpcal.model import Model
+from xpcal.products.lists.calibrators import load_calibrators
+from xpcal.products.models import load_model
+from xpcal.refinement.error_fit import hold_out, measure_errors
 
 
 def dr3_model(bases: LsfBases) -> Model:

@@ -13,15 +13,16 @@ from astropy.io import fits
 from astropy.table import Table
 
 from tools.dr3_tables import CONFIG
-from xpcal.batches import BANDS, Spectra
-from xpcal.formats import bands, systems
-from xpcal.formats.filter_xml import read_filter_xml
-from xpcal.formats.models import load_model
-from xpcal.formats.record_file import encode_record
-from xpcal.spectra.magnitudes import Vega
-from xpcal.spectra.passband import LIGHT_SPEED, Passband
+from xpcal.formats.stored.fits_container import encode_record
+from xpcal.observables import BANDS, Spectra
+from xpcal.photometry.magnitudes import Vega
+from xpcal.photometry.passband import LIGHT_SPEED, Passband
+from xpcal.photometry.systems import ColourEquation, Standards, System, SystemLibrary
+from xpcal.products.models import load_model
+from xpcal.products.passbands import library as bands
+from xpcal.products.passbands import systems
+from xpcal.products.passbands.filter_xml import read_filter_xml
 from xpcal.spectra.simulation import Simulator
-from xpcal.spectra.systems import ColourEquation, Standards, System, SystemLibrary
 
 VEGA = "alpha_lyr_stis_011"
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.calibration.fitting import Fit
-from xpcal.calibration.residuals import measure_residuals
-from xpcal.cli.calibrator_input import load_calibrators
-from xpcal.formats.models import load_model
-from xpcal.formats.stages import load_schedule
 from xpcal.inversion.hermite import invert_hermite
 from xpcal.model import Model
+from xpcal.products.lists.calibrators import load_calibrators
+from xpcal.products.models import load_model
+from xpcal.products.stages import load_schedule
+from xpcal.refinement.term_fit import measure_residuals
 from xpcal.spectra.sampling import ecs_operator
 
 INTERNAL = {"bp": (400.0, 640.0), "rp": (640.0, 1000.0)}

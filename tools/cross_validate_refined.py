@@ -14,16 +14,16 @@ from functools import cache
 import numpy as np
 
 from tools.cross_validate_fit import GRID, folds, measures, pixel_averages
-from xpcal.batches import Coefficients, Xp
 from xpcal.calibration.calibrators import Calibrators
-from xpcal.calibration.error_fit import hold_out, measure_errors
-from xpcal.calibration.residuals import measure_residuals
-from xpcal.calibration.terms import SHAPES
-from xpcal.cli.calibrator_input import load_calibrators
-from xpcal.formats.bands import curve_library
-from xpcal.formats.models import load_model
-from xpcal.inversion.regularised import TUNING, Tuning, invert_regularised
 from xpcal.model import Model
+from xpcal.model.terms import SHAPES
+from xpcal.observables import Coefficients, Xp
+from xpcal.products.lists.calibrators import load_calibrators
+from xpcal.products.models import load_model
+from xpcal.products.passbands.library import curve_library
+from xpcal.refinement.error_fit import hold_out, measure_errors
+from xpcal.refinement.regularised import TUNING, Tuning, invert_regularised
+from xpcal.refinement.term_fit import measure_residuals
 from xpcal.spectra.noise import noise_covariance
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors
 from xpcal.validation.statistics import scatter

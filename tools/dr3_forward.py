@@ -14,8 +14,8 @@ from xpcal.instrument.instrument import Instrument
 from xpcal.instrument.lsf import Lsf
 from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.instrument.response import Response
-from xpcal.inversion.bases import InverseBases
 from xpcal.inversion.hermite import integration_grid
+from xpcal.model.hermite_inverse import InverseBases
 from xpcal.optics import s_spline
 
 REFERENCE_WAVELENGTH = {"bp": 440.0, "rp": 800.0}

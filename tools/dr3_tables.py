@@ -9,8 +9,8 @@ import numpy as np
 
 from xpcal.instrument.curve import Curve
 from xpcal.instrument.hermite import HermiteBasis
-from xpcal.inversion.bases import HermiteInverse, InverseBases
 from xpcal.model import Model
+from xpcal.model.hermite_inverse import HermiteInverse, InverseBases
 
 CONFIG = Path(find_spec("gaiaxpy").origin).parent / "config"
 TABLES = {"bp": ("bpC03_v375wi", 56), "rp": ("rpC03_v142r", 57)}

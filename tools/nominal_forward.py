@@ -11,7 +11,7 @@ from xpcal.instrument.instrument import Instrument
 from xpcal.instrument.lsf import Lsf
 from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.instrument.response import Response
-from xpcal.inversion.bases import InverseBases
+from xpcal.model.hermite_inverse import InverseBases
 
 DISPERSED = {"bp": (275.0, 1500.0), "rp": (560.0, 1300.0)}
 """Where the Hermite functions are not negligible, in nm."""

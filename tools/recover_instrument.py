@@ -14,10 +14,10 @@ import numpy as np
 from tools.toy_seds import population
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.calibration.fitting import Fit
-from xpcal.formats.models import load_model
-from xpcal.formats.stages import load_schedule
 from xpcal.instrument.instrument import Instrument
 from xpcal.model import Model
+from xpcal.products.models import load_model
+from xpcal.products.stages import load_schedule
 from xpcal.spectra.noise import add_noise
 from xpcal.spectra.simulation import Simulator
 

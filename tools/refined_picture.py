@@ -5,9 +5,9 @@ from pathlib import Path
 
 from tools.cross_validate_fit import GRID, pixel_averages
 from tools.cross_validate_refined import DR3, refined
-from xpcal.cli.calibrator_input import load_calibrators
 from xpcal.plotting.chart import WAVELENGTH, Chart, Line, Panel
 from xpcal.plotting.render import picture
+from xpcal.products.lists.calibrators import load_calibrators
 from xpcal.spectra.sampling import ecs_operator
 
 STAR = "P041C"

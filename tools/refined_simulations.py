@@ -4,13 +4,13 @@ import numpy as np
 
 from tools.cross_validate_fit import GRID, measures
 from tools.toy_seds import BALMER, at_magnitudes, quasar, star
-from xpcal.batches import Spectra
 from xpcal.calibration.calibrators import Calibrators
-from xpcal.formats.models import load_model
-from xpcal.inversion.resolution import element_width, line_widths
 from xpcal.model import Model
+from xpcal.observables import Spectra
+from xpcal.products.models import load_model
 from xpcal.spectra.noise import TYPICAL_TRANSITS, add_noise
 from xpcal.spectra.pixels import pixel_averages
+from xpcal.spectra.resolution import element_width, line_widths
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 from xpcal.validation.resolution import PAPER_WAVELENGTHS

@@ -9,8 +9,8 @@ import numpy as np
 from speclite.filters import load_filters
 
 from tools.toy_seds import G_CURVE, at_magnitudes, population, quasar, star
-from xpcal.batches import Spectra
-from xpcal.spectra.g_magnitude import g_magnitude
+from xpcal.observables import Spectra
+from xpcal.photometry.g_magnitude import g_magnitude
 
 FOLDER = Path(__file__).parent.parent / "sample_data"
 LABEL = "# Simulated by xpcal from a toy formula: not a real source. Units: nm, W m-2 nm-1.\n"

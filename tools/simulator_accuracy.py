@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tools.dr3_tables import CONFIG
-from xpcal.batches import BANDS, Spectra
-from xpcal.formats.models import load_model
-from xpcal.formats.spectra import SpectraReader, load_spectra
-from xpcal.formats.xp import XpReader, load_xp
 from xpcal.inversion.hermite import invert_hermite
 from xpcal.model import Model
+from xpcal.observables import BANDS, Spectra
+from xpcal.products.models import load_model
+from xpcal.products.spectra.reader import SpectraReader, load_spectra
+from xpcal.products.xp import XpReader, load_xp
 from xpcal.spectra.noise import noise_covariance, rough_magnitude
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator, internal_spectra

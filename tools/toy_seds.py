@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xpcal.batches import Spectra
-from xpcal.formats.bands import curve_library
-from xpcal.spectra.g_magnitude import G_BAND, scaled_to_g
+from xpcal.observables import Spectra
+from xpcal.photometry.g_magnitude import G_BAND, scaled_to_g
+from xpcal.products.passbands.library import curve_library
 
 G_CURVE = curve_library().curve(G_BAND)
 WAVELENGTH = np.arange(320.0, 1101.0)

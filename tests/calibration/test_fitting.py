@@ -5,16 +5,16 @@ import pytest
 
 from tools.cross_validate_fit import cross_validate, measures
 from tools.recover_instrument import LIMITS, coverage, largest_errors, observed, perturbed
-from xpcal.batches import Coefficients, Xp
 from xpcal.calibration.diagnosis import parameter_names
 from xpcal.calibration.fitting import Fit
 from xpcal.calibration.observations import observe
 from xpcal.calibration.prediction import Prediction
 from xpcal.calibration.schedule import GROUPS, Schedule, Stage, Step
-from xpcal.cli.calibrator_input import load_calibrators
 from xpcal.errors import DataError
-from xpcal.formats.models import load_model
-from xpcal.formats.stages import load_schedule
+from xpcal.observables import Coefficients, Xp
+from xpcal.products.lists.calibrators import load_calibrators
+from xpcal.products.models import load_model
+from xpcal.products.stages import load_schedule
 
 NOMINAL = load_model("nominal")
 TRUTH = perturbed(NOMINAL, np.random.default_rng(2))

@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from tools.simulator_accuracy import centroid_errors
-from xpcal.batches import BANDS
-from xpcal.formats.models import load_model
 from xpcal.instrument.lsf import Lsf
+from xpcal.observables import BANDS
+from xpcal.products.models import load_model
 
 WAVELENGTH = np.array([290.0, 350.0, 512.3, 800.0, 1400.0])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from xpcal.data import FOLDER
-from xpcal.formats.record_file import LSF_BASES, read_record
+from xpcal.formats.stored.fits_container import LSF_BASES, read_record
 from xpcal.instrument.lsf import Lsf
 from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.optics import s_spline

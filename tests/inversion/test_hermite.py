@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from tools.simulator_accuracy import inverse_rms
-from xpcal.batches import Spectra
 from xpcal.errors import UsageError, XpcalWarning
-from xpcal.formats.models import load_model
 from xpcal.inversion.hermite import invert_hermite
+from xpcal.observables import Spectra
+from xpcal.products.models import load_model
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 

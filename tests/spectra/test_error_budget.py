@@ -5,7 +5,7 @@ import pytest
 
 from tools.toy_seds import WAVELENGTH, at_magnitudes, quasar, star
 from xpcal.calibration.calibrators import Calibrators
-from xpcal.calibration.error_fit import hold_out, measure_errors
+from xpcal.refinement.error_fit import hold_out, measure_errors
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.noise import add_noise
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.planted import planted_xp
-from xpcal.batches import BANDS
+from xpcal.observables import BANDS
 from xpcal.spectra.projection import Projection
 from xpcal.spectra.sampling import ecs_operator, ics_operator
 

@@ -6,10 +6,10 @@ from speclite.filters import load_filter
 
 from tools.simulator_accuracy import line_width_errors, noise_ratios, simulator_rms
 from tools.toy_seds import G_CURVE, WAVELENGTH, at_magnitudes, star
-from xpcal.batches import BANDS, Spectra
 from xpcal.errors import DataError, UsageError
-from xpcal.instrument.ensemble import Ensemble
-from xpcal.spectra.g_magnitude import g_magnitude
+from xpcal.model.ensemble import Ensemble
+from xpcal.observables import BANDS, Spectra
+from xpcal.photometry.g_magnitude import g_magnitude
 from xpcal.spectra.noise import add_noise, noise_covariance, rough_magnitude
 from xpcal.spectra.simulation import Simulator
 

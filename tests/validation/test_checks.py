@@ -7,8 +7,8 @@ import pytest
 
 from tools.toy_seds import QUASAR_LINES, at_magnitudes, quasar, star
 from xpcal.calibration.calibrators import Calibrators
-from xpcal.formats.models import load_model
-from xpcal.inversion.bases import HermiteInverse
+from xpcal.model.hermite_inverse import HermiteInverse
+from xpcal.products.models import load_model
 from xpcal.spectra.noise import add_noise
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator

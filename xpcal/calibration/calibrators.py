@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from xpcal.arrays import AnyArray, Flags, Floats, Integers
-from xpcal.batches import Spectra, Xp, join_xp
 from xpcal.model import Model
+from xpcal.observables import Spectra, Xp, join_xp
 from xpcal.spectra.simulation import Simulator
 
 

@@ -15,9 +15,9 @@ from xpcal.calibration.schedule import Schedule
 from xpcal.calibration.staging import BandFit
 from xpcal.calibration.weighting import Space
 from xpcal.errors import DataError
-from xpcal.instrument.ensemble import Ensemble
 from xpcal.instrument.instrument import Instrument
 from xpcal.model import Model
+from xpcal.model.ensemble import Ensemble
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """`map`, or one that runs the bands side by side."""

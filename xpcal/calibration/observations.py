@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
-from xpcal.batches import Spectra
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.instrument.hermite import HermiteBasis
 from xpcal.model import Model
+from xpcal.observables import Spectra
 from xpcal.spectra.coverage import fill_gaps
 from xpcal.spectra.noise import noise_covariance
 from xpcal.spectra.rebinning import rebinning_matrix

@@ -6,8 +6,8 @@ It is held as a covariance between `terms.samples`, relative to `level`.
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.calibration.terms import samples
 from xpcal.instrument.hermite import HermiteBasis
+from xpcal.model.terms import samples
 from xpcal.smoothing import blurring
 
 MAD_TO_SIGMA = 1.4826

@@ -12,9 +12,9 @@ import click
 from xpcal.cli import messages
 from xpcal.cli.messages import Function
 from xpcal.errors import UsageError
-from xpcal.formats import units
-from xpcal.formats.output import FORMATS, SYNONYMS
-from xpcal.formats.streams import STDIN
+from xpcal.formats.files.streams import STDIN
+from xpcal.formats.writers.destination import FORMATS, SYNONYMS
+from xpcal.products import units
 
 _PATIENCE_MILLISECONDS = 5000
 

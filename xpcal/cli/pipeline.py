@@ -14,12 +14,12 @@ import numpy as np
 from xpcal.cli import messages, options
 from xpcal.cli.provenance import provenance
 from xpcal.errors import UsageError, warn
-from xpcal.formats.atomic import STDOUT, check_output
-from xpcal.formats.batch import describe_notes
-from xpcal.formats.encoding import read_text
-from xpcal.formats.output import choose_format, is_binary, open_output
-from xpcal.formats.table import Table
-from xpcal.formats.table_input import BadRow
+from xpcal.formats.files.atomic import STDOUT, check_output
+from xpcal.formats.files.encoding import read_text
+from xpcal.formats.readers.input_table import BadRow
+from xpcal.formats.writers.destination import choose_format, is_binary, open_output
+from xpcal.formats.writers.output_table import Table
+from xpcal.products.reading import describe_notes
 from xpcal.runner.job import Job
 from xpcal.runner.memory import keep_freed_memory
 from xpcal.runner.stream import Tally, run_stream
@@ -82,7 +82,7 @@ class Pipeline:
         """Run the job on the inputs, and give its warnings and its count of rejected rows."""
         keep_freed_memory()
         if self.output_dir:
-            from xpcal.cli.folder import run_into_folder
+            from xpcal.runner.folder import run_into_folder
 
             run_into_folder(self, job)
             return

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from xpcal import __version__
-from xpcal.formats.models import model_checksum
-from xpcal.formats.table import Meta
+from xpcal.formats.writers.output_table import Meta
 from xpcal.model import Model
+from xpcal.products.models import model_checksum
 
 # These say where and how fast, and do not change what is written.
 _NEUTRAL = ("output", "output_format", "output_dir", "inputs_from", "jobs", "scheduler", "rejects", "report")

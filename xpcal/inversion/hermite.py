@@ -12,8 +12,8 @@ from xpcal.errors import DataError, UsageError, warn
 from xpcal.instrument.curve import Curve
 from xpcal.instrument.hermite import HermiteBasis
 from xpcal.instrument.instrument import Instrument
-from xpcal.inversion.bases import HermiteInverse, InverseBases
 from xpcal.model import Model
+from xpcal.model.hermite_inverse import HermiteInverse, InverseBases
 
 _MAX_TERMS = 200
 _MAX_CONDITION = 500.0

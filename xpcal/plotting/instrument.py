@@ -5,8 +5,8 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.instrument.instrument import Instrument
 from xpcal.instrument.lsf_bases import LsfBases
-from xpcal.inversion.bases import HermiteInverse
 from xpcal.model import Model
+from xpcal.model.hermite_inverse import HermiteInverse
 from xpcal.optics import s_spline
 from xpcal.plotting.chart import BAND_COLOURS, PSEUDO_WAVELENGTH, WAVELENGTH, Chart, Image, Line, Panel
 from xpcal.spectra.small_signal import calibrated_response

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import BANDS, InternalSpectra, Spectra
+from xpcal.observables import BANDS, InternalSpectra, Spectra
 from xpcal.plotting.chart import BAND_COLOURS, PSEUDO_WAVELENGTH, WAVELENGTH, Line, Panel
 
 _SHOWN = (300.0, 1100.0)

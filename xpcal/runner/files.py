@@ -7,10 +7,10 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from xpcal.errors import DataError, XpcalError
-from xpcal.formats.atomic import remove_leftovers
-from xpcal.formats.output import open_output
-from xpcal.formats.table import Meta
-from xpcal.formats.table_input import BadRow
+from xpcal.formats.files.atomic import remove_leftovers
+from xpcal.formats.readers.input_table import BadRow
+from xpcal.formats.writers.destination import open_output
+from xpcal.formats.writers.output_table import Meta
 from xpcal.runner.job import Job
 from xpcal.runner.receipts import Receipt, Signature, receipt_path, save_receipt, valid_receipt
 from xpcal.runner.stream import Tally, run_stream

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from xpcal.errors import DataError
-from xpcal.formats.batch import Batch, Reader
-from xpcal.formats.table import Meta, Table
-from xpcal.formats.table_input import BadRow
+from xpcal.formats.readers.input_table import BadRow
+from xpcal.formats.writers.output_table import Meta, Table
+from xpcal.products.reading import Batch, Reader
 
 _VALUES_IN_BATCH = 1 << 19
 _MOST_ROWS = 1024

@@ -8,7 +8,7 @@ from typing import Any
 from isal import isal_zlib
 
 from xpcal import limits
-from xpcal.formats.atomic import write_bytes
+from xpcal.formats.files.atomic import write_bytes
 
 FOLDER = ".xpcal"
 

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any
 
 from xpcal.errors import DataError
-from xpcal.formats.batch import Batch, fields_to_keep
-from xpcal.formats.inputs import tables_of_kind
-from xpcal.formats.output import Encoded, TableOutput
-from xpcal.formats.table_input import BadRow
+from xpcal.formats.readers.containers import tables_of_kind
+from xpcal.formats.readers.input_table import BadRow
+from xpcal.formats.writers.destination import Encoded, TableOutput
+from xpcal.products.reading import Batch, fields_to_keep
 from xpcal.runner.job import Job
 from xpcal.runner.threads import in_order
 

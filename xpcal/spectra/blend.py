@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients, Xp
-from xpcal.calibration.locator import Location
-from xpcal.calibration.terms import Correction
-from xpcal.inversion.tabulated import RegularisedInverse
+from xpcal.model.locator import Location
+from xpcal.model.regularised_inverse import RegularisedInverse
+from xpcal.model.terms import Correction
+from xpcal.observables import Coefficients, Xp
 from xpcal.spectra.projection import Projected, Projection
 
 _TYPICAL = Location(np.array([0.5]), np.array([15.0]))

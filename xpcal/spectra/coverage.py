@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Spectra
 from xpcal.instrument.instrument import Instrument
+from xpcal.observables import Spectra
 
 TOLERANCE = 1e-3
 """The share of a band's response that an SED may miss without the user's leave."""

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients, Xp
-from xpcal.calibration.uncertainty import CalibrationErrors
+from xpcal.model.uncertainty import CalibrationErrors
+from xpcal.observables import Coefficients, Xp
 from xpcal.smoothing import hats
 from xpcal.spectra.projection import Operator, Projected
 

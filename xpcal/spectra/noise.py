@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients, Xp
 from xpcal.instrument.hermite import HermiteBasis
+from xpcal.observables import Coefficients, Xp
 
 TYPICAL_TRANSITS = 30
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xpcal.arrays import Flags, Floats
-from xpcal.batches import Spectra
 from xpcal.model import Model
+from xpcal.observables import Spectra
 from xpcal.spectra.coverage import fill_gaps
 from xpcal.spectra.projection import Projected
 

@@ -14,8 +14,8 @@ from typing import Protocol
 import numpy as np
 
 from xpcal.arrays import Floats, Integers
-from xpcal.batches import Coefficients, Xp
 from xpcal.native import kernels
+from xpcal.observables import Coefficients, Xp
 
 # Outputs whose variance weights are held at a time: 6 MB of them for 55 coefficients.
 _MOST_PACKED_OUTPUTS = 512

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import BANDS
-from xpcal.calibration.terms import Correction
 from xpcal.errors import UsageError
-from xpcal.inversion.tabulated import RegularisedInverse
 from xpcal.model import Model
+from xpcal.model.regularised_inverse import RegularisedInverse
+from xpcal.model.terms import Correction
+from xpcal.observables import BANDS
 from xpcal.spectra.blend import Blend
 from xpcal.spectra.error_budget import WithCalibrationErrors
 from xpcal.spectra.projection import Operator, Projection

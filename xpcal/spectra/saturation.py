@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Xp
 from xpcal.model import Model
+from xpcal.observables import Xp
 
 LIMITS = {"g": 5.0, "bp": 4.5, "rp": 3.0}
 SATURATED = "spectra may be saturated for {sources} brighter than G = 5, BP = 4.5 or RP = 3"

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients, InternalSpectra, Spectra, Xp
-from xpcal.calibration.terms import Correction
 from xpcal.errors import DataError, UsageError
 from xpcal.model import Model
+from xpcal.model.terms import Correction
+from xpcal.observables import Coefficients, InternalSpectra, Spectra, Xp
 from xpcal.spectra.coverage import Coverage, fill_gaps
 from xpcal.spectra.projection import Projection
 from xpcal.spectra.rebinning import rebinning_matrix

@@ -6,8 +6,8 @@ An inverse need not be linear, so each change is made on top of a flat spectrum,
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients, Spectra, Xp
 from xpcal.model import Model
+from xpcal.observables import Coefficients, Spectra, Xp
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 

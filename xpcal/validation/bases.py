@@ -6,10 +6,10 @@ import numpy as np
 
 from xpcal.arrays import Floats
 from xpcal.errors import warn
-from xpcal.inversion.bases import HermiteInverse
 from xpcal.inversion.hermite import integration_grid
-from xpcal.inversion.tabulated import RegularisedInverse
 from xpcal.model import Model
+from xpcal.model.hermite_inverse import HermiteInverse
+from xpcal.model.regularised_inverse import RegularisedInverse
 from xpcal.plotting.chart import BAND_COLOURS, PSEUDO_WAVELENGTH, Chart, Line, Panel
 from xpcal.spectra.small_signal import calibrated_response
 from xpcal.validation.findings import Columns, Findings, Measure, joined, labelled

@@ -7,8 +7,8 @@ their power inside it, and the residuals and their full covariance are projected
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import Coefficients
 from xpcal.instrument.hermite import HermiteBasis
+from xpcal.observables import Coefficients
 
 U_RANGE = (9.0, 53.0)
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats
-from xpcal.batches import Xp
 from xpcal.model import Model
+from xpcal.observables import Xp
 from xpcal.plotting.chart import WAVELENGTH, Line, Panel
 from xpcal.spectra.projection import Projected, Projection
 from xpcal.validation.findings import Columns

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import BANDS
 from xpcal.errors import UsageError
-from xpcal.inversion.bases import HermiteInverse
-from xpcal.inversion.resolution import line_widths
 from xpcal.model import Model
+from xpcal.model.hermite_inverse import HermiteInverse
+from xpcal.observables import BANDS
 from xpcal.plotting.chart import BAND_COLOURS, GREY, WAVELENGTH, Chart, Layer, Line, Panel, Points
 from xpcal.spectra.pixels import pixel_edges, wavelength_at
+from xpcal.spectra.resolution import line_widths
 from xpcal.spectra.small_signal import calibrated_response
 from xpcal.validation.comparison import BOUNDARY
 from xpcal.validation.findings import Columns, Findings, Measure

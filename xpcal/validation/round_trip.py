@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xpcal.batches import Spectra, Xp
 from xpcal.errors import DataError, warn
 from xpcal.model import Model
+from xpcal.observables import Spectra, Xp
 from xpcal.plotting.chart import Chart
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator

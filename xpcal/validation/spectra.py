@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.batches import BANDS, Xp, join_xp
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.errors import DataError, warn
 from xpcal.model import Model
+from xpcal.observables import BANDS, Xp, join_xp
 from xpcal.plotting.chart import WAVELENGTH, Chart, Line, Panel, Points
 from xpcal.spectra.pixels import is_covered, pixel_averages, pixel_edges
 from xpcal.spectra.projection import Operator, Projected

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats
-from xpcal.batches import BANDS, Xp
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.errors import DataError
 from xpcal.model import Model
+from xpcal.observables import BANDS, Xp
 from xpcal.plotting.chart import BAND_COLOURS, GREY, WAVELENGTH, Chart, Layer, Line, Panel, Points
 from xpcal.spectra.pixels import is_covered, pixel_edges, wavelength_at
 from xpcal.spectra.sampling import ecs_operator

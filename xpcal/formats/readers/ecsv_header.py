@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from xpcal.errors import warn
-from xpcal.formats.encoding import decode
-from xpcal.formats.fields import Field
+from xpcal.formats.files.encoding import decode
+from xpcal.formats.readers.fields import Field
 
 _TYPES = re.compile(r"bool|u?int(8|16|32|64)|float(32|64)")
 

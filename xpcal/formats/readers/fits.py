@@ -13,10 +13,10 @@ import numpy as np
 from xpcal import limits
 from xpcal.arrays import AnyArray, Bytes, Integers
 from xpcal.formats import fits_header
-from xpcal.formats.cells import ArrayCells, Cells, ScalarCells, TextCells
-from xpcal.formats.fields import Field, clean_name
-from xpcal.formats.streams import Stream, damaged
-from xpcal.formats.table_input import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
+from xpcal.formats.files.streams import Stream, damaged
+from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
+from xpcal.formats.readers.fields import Field, clean_name
+from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
 
 _FORMAT = re.compile(r"\s*(\d*)([PQ]?)([LXBIJKAEDCM]).*")
 _DTYPES = {"L": "u1", "X": "u1", "B": "u1", "A": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from xpcal import limits
-from xpcal.formats.cells import ArrayCells, Cells, ScalarCells, TextCells
-from xpcal.formats.fields import Field, clean_name
-from xpcal.formats.streams import Stream, damaged
-from xpcal.formats.table_input import CHUNK_BYTES, Chunk, TableInput, row_too_long
+from xpcal.formats.files.streams import Stream, damaged
+from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
+from xpcal.formats.readers.fields import Field, clean_name
+from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, TableInput, row_too_long
 
 PANDAS_ATTRS = b"PANDAS_ATTRS"
 """The key of the JSON metadata that pandas shows as `DataFrame.attrs`."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from xpcal import limits
 from xpcal.arrays import Bytes, Flags, Integers
-from xpcal.formats.cells import Cells, TextCells
-from xpcal.formats.fields import Field, clean_name
+from xpcal.formats.files.streams import Stream
+from xpcal.formats.readers.cells import Cells, TextCells
 from xpcal.formats.readers.ecsv_header import is_ecsv, read_ecsv_header
+from xpcal.formats.readers.fields import Field, clean_name
+from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
 from xpcal.formats.readers.text_layout import Layout, find_layout
-from xpcal.formats.streams import Stream
-from xpcal.formats.table_input import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
 from xpcal.native import kernels
 
 _HEAD_BYTES = 1 << 18

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xpcal import limits
-from xpcal.formats import spelling
-from xpcal.formats.cells import TextCells
-from xpcal.formats.fields import Field, clean_name
+from xpcal.formats.readers import spelling
+from xpcal.formats.readers.cells import TextCells
+from xpcal.formats.readers.fields import Field, clean_name
 from xpcal.native import kernels
 
 # Those first that a number cannot hold. A space stands for any white space.

@@ -11,11 +11,11 @@ import numpy as np
 
 from xpcal import limits
 from xpcal.errors import DataError
-from xpcal.formats.cells import ArrayCells, Cells, ScalarCells, TextCells
-from xpcal.formats.fields import Field, clean_name
-from xpcal.formats.streams import Stream, damaged
-from xpcal.formats.table_input import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
-from xpcal.formats.xml_events import END, START, TEXT, Event, xml_events
+from xpcal.formats.files.streams import Stream, damaged
+from xpcal.formats.files.xml_events import END, START, TEXT, Event, xml_events
+from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
+from xpcal.formats.readers.fields import Field, clean_name
+from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
 
 DATATYPES = {
     "boolean": "bool",

@@ -5,8 +5,8 @@ from typing import IO, ClassVar
 import numpy as np
 
 from xpcal.arrays import AnyArray
-from xpcal.formats.schema import Schema
-from xpcal.formats.table import Table
+from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.schema import Schema
 
 Payload = bytes | memoryview | Table
 

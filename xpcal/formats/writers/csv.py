@@ -6,9 +6,9 @@ from typing import IO
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.formats.schema import Schema
-from xpcal.formats.table import CORRELATIONS, Column, Table, Verbatim
 from xpcal.formats.writers.base import Writer
+from xpcal.formats.writers.output_table import CORRELATIONS, Column, Table, Verbatim
+from xpcal.formats.writers.schema import Schema
 from xpcal.formats.writers.text_cells import array_cells, is_array, scalar_cells, text_cell
 from xpcal.native import kernels
 

@@ -4,10 +4,10 @@ import json
 import re
 from typing import IO, Any
 
-from xpcal.formats.schema import TEXT, ColumnType, Schema, grid_meta
-from xpcal.formats.table import Table
 from xpcal.formats.writers.base import Writer
 from xpcal.formats.writers.csv import header_line, joined_cells
+from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, grid_meta
 from xpcal.formats.writers.text_cells import guard_formula
 
 

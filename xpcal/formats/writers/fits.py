@@ -11,9 +11,9 @@ from xpcal import __version__, limits
 from xpcal.arrays import AnyArray
 from xpcal.errors import UsageError
 from xpcal.formats import fits_header
-from xpcal.formats.schema import TEXT, ColumnType, Schema, is_masked, is_variable
-from xpcal.formats.table import Table
 from xpcal.formats.writers.base import Payload, Writer, null_value, packed_rows, truth_letters
+from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, is_masked, is_variable
 
 _CODES = {"bool": "L", "uint8": "B", "int16": "I", "int32": "J", "int64": "K", "float32": "E", "float64": "D"}
 _MOST_COLUMNS = 999

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 from xpcal import limits
 from xpcal.arrays import AnyArray
 from xpcal.formats.readers.parquet import PANDAS_ATTRS
-from xpcal.formats.schema import TEXT, ColumnType, Schema, grid_meta, is_masked
-from xpcal.formats.table import Table
 from xpcal.formats.writers.base import Payload, Writer
+from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, grid_meta, is_masked
 
 _ROW_GROUP_BYTES = 16 * limits.MB
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.formats import spelling
-from xpcal.formats.schema import is_masked
-from xpcal.formats.table import Column, Verbatim
+from xpcal.formats.readers import spelling
+from xpcal.formats.writers.output_table import Column, Verbatim
+from xpcal.formats.writers.schema import is_masked
 from xpcal.native import kernels
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

@@ -8,9 +8,9 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from xpcal.formats.readers.votable import DATATYPES
-from xpcal.formats.schema import TEXT, ColumnType, Schema, is_variable
-from xpcal.formats.table import Table
 from xpcal.formats.writers.base import Payload, Writer, packed_rows, truth_letters
+from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, is_variable
 
 _NAMES = {dtype: name for name, dtype in DATATYPES.items()}
 _LINE_BYTES = 57

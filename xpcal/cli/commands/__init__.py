@@ -1,0 +1,1 @@
+"""One module or package for each command. Each parses its options and makes a call or two."""

@@ -1,0 +1,109 @@
+"""`xpcal info`"""
+
+from collections.abc import Iterable
+
+import click
+import numpy as np
+
+from xpcal.arrays import Floats
+from xpcal.cli import options
+from xpcal.cli.commands.info import summaries
+from xpcal.cli.messages import one_line
+from xpcal.cli.provenance import model_meta, provenance
+from xpcal.errors import DataError, UsageError
+from xpcal.formats.files.atomic import STDOUT, check_output
+from xpcal.formats.files.streams import label_of
+from xpcal.formats.writers.destination import choose_format, is_binary, write_table
+from xpcal.formats.writers.output_table import Table
+from xpcal.instrument.lsf_bases import LsfBases
+from xpcal.model import Model
+from xpcal.observables import BANDS
+from xpcal.products import units
+from xpcal.products.any_file import open_anything
+from xpcal.products.models import load_model
+from xpcal.products.spectra.grid import read_grid
+from xpcal.products.spectra.reader import InternalReader, SpectraReader
+from xpcal.products.survey import survey
+from xpcal.products.xp import XpReader
+
+_LISTS = ("models", "bands", "systems")
+_FAINTEST_RESPONSE = 1e-6
+
+
+@click.command("info")
+@click.argument("subjects", metavar="[FILE|MODEL|models|bands|systems]...", nargs=-1, type=options.PATH)
+@click.option("--table", is_flag=True, help="Write a model's centroid dispersion and response. -o implies it.")
+@options.grid_option("320:1100:0.5", "nm")
+@options.table_output
+@options.spectra_units
+@options.verbosity
+def command(
+    subjects: tuple[str, ...],
+    table: bool,
+    grid: str,
+    output: str,
+    output_format: str | None,
+    wave_unit: str | None,
+    flux_unit: str | None,
+) -> None:
+    """Say what a file or a model holds, or list what is built in.
+
+    With nothing to look at, shows the version and whether the C extension is in use. A table is read to its end,
+    so its bad rows are counted too.
+
+    With --table, writes wavelength, band, dispersion and response for a model. The dispersion is the u at which
+    the centroid of a narrow line falls; it is empty where the band has no response.
+
+    \b
+    Examples:
+      xpcal info
+      xpcal info sample_data/stars.csv
+      xpcal info systems
+      xpcal info dr3 --table --grid 400:900:100
+    """
+    if table or output != STDOUT or output_format:
+        if len(subjects) != 1 or subjects[0] in _LISTS:
+            raise UsageError("--table, -o and --format are for one model, as in `xpcal info dr3 --table`")
+        output_format = choose_format(output, output_format)
+        check_output(output, [*subjects, grid], is_binary(output_format))
+        model = load_model(subjects[0])
+        write_table(output, output_format, _instrument_table(model, read_grid(grid)), provenance(model_meta(model)))
+        return
+    piped = not subjects and options.stdin_has_data()
+    blocks = [] if subjects or piped else [summaries.installation_lines()]
+    for subject in ["-"] if piped else subjects:
+        blocks += _describe(subject, SpectraReader(wave_unit, flux_unit))
+    click.echo("\n\n".join(map(_aligned, blocks)))
+
+
+def _describe(subject: str, spectra_reader: SpectraReader) -> list[summaries.Lines]:
+    if subject in _LISTS:
+        return [summaries.listing_lines(subject)]
+    with open_anything(subject) as content:
+        if isinstance(content, Model):
+            return [summaries.model_lines(content)]
+        if isinstance(content, LsfBases):
+            return [summaries.lsf_lines(content)]
+        surveys = survey(content, [XpReader(), spectra_reader, InternalReader()])
+    if not surveys:
+        raise DataError(f"{label_of(subject)}: holds no table")
+    return [iter([("file", label_of(subject)), *summaries.table_lines(found)]) for found in surveys]
+
+
+def _aligned(lines: Iterable[tuple[str, str]]) -> str:
+    pairs = list(lines)
+    width = max(len(heading) for heading, _ in pairs)
+    return "\n".join(one_line(f"{heading:{width}}  {text}") for heading, text in pairs)
+
+
+def _instrument_table(model: Model, wavelength: Floats) -> Table:
+    instruments = [model.instrument(band) for band in BANDS]
+    response = np.concatenate([instrument.response(wavelength) for instrument in instruments])
+    dispersion = np.concatenate([instrument.centroid(wavelength) for instrument in instruments])
+    columns = {
+        "wavelength": np.tile(wavelength, len(BANDS)),
+        "band": np.repeat(BANDS, len(wavelength)),
+        "dispersion": np.where(response > _FAINTEST_RESPONSE, dispersion, np.nan),
+        "response": response,
+    }
+    return Table(dict(columns), {"wavelength": units.WAVELENGTH_UNIT, "dispersion": units.PIXEL_UNIT})

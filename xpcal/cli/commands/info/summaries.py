@@ -1,0 +1,91 @@
+"""The summaries that `info` prints, as (heading, text) pairs."""
+
+import platform
+from collections.abc import Iterator
+
+import numpy as np
+
+from xpcal import __version__, native
+from xpcal.instrument.lsf_bases import LsfBases
+from xpcal.model import Model
+from xpcal.products.models import BUILT_IN, model_checksum
+from xpcal.products.survey import Survey
+from xpcal.runner.threads import usable_cores
+
+Lines = Iterator[tuple[str, str]]
+_MOST_COLUMNS = 30
+
+
+def installation_lines() -> Lines:
+    """The version, and which path the hot loops take."""
+    yield "version", f"xpcal {__version__}, on Python {platform.python_version()}"
+    portable = "NumPy fallback: the same numbers, more slowly; install with a compiler for the fast path"
+    yield "kernels", "C extension (the fast path)" if native.COMPILED else portable
+    yield "cores", str(usable_cores())
+    yield "models", ", ".join(BUILT_IN)
+
+
+def listing_lines(subject: str) -> Lines:
+    """The built-in "models", "bands" or "systems"."""
+    if subject == "models":
+        yield from BUILT_IN.items()
+        return
+    from xpcal.products.passbands.library import band_listing
+    from xpcal.products.passbands.systems import system_listing
+
+    table = band_listing() if subject == "bands" else system_listing()
+    columns = [[name, *map(_listed, np.asarray(column).tolist())] for name, column in table.columns.items()]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns[1:]]
+    yield from ((name, "  ".join(cells).rstrip()) for name, *cells in zip(columns[0], *padded, strict=True))
+
+
+def _listed(value: object) -> str:
+    return (
+        ("no", "yes")[value] if isinstance(value, bool) else f"{value:.4g}" if isinstance(value, float) else str(value)
+    )
+
+
+def table_lines(found: Survey) -> Lines:
+    """One kind of table in a file."""
+    yield "holds", found.kind.value
+    yield "format", found.format
+    yield from ((name, f"{count:,}") for name, count in found.counts.items() if (name, count) != ("tables", 1))
+    if found.first_bad_row:
+        yield "first bad row", str(found.first_bad_row)
+    if found.grid:
+        yield "grid", found.grid
+    more = len(found.columns) - _MOST_COLUMNS
+    yield "columns", ", ".join(found.columns[:_MOST_COLUMNS]) + (f", and {more} more" if more > 0 else "")
+    yield from ((key, str(value)) for key, value in found.provenance.items())
+
+
+def model_lines(model: Model) -> Lines:
+    """A model's parts, and how it was made."""
+    yield "holds", f"the model {model.name}"
+    yield "checksum", model_checksum(model)
+    yield (
+        "range",
+        "{:g} to {:g} nm, with BP and RP joined over {:g} to {:g} nm".format(*model.wavelength_range, *model.overlap),
+    )
+    for band, basis in model.bases.items():
+        text = f"{basis.size} coefficients, basis id {basis.function_id}"
+        if model.instruments:
+            instrument = model.instruments[band]
+            text += "; response above half its peak from {:g} to {:g} nm".format(*instrument.response.span(0.5))
+            text += "; LSF terms {} x {}".format(*instrument.lsf.terms.shape)
+        yield band.upper(), text
+    method = type(model.inverse).__name__.removesuffix("Inverse").lower()
+    yield "inverse", method if model.inverse else "none; `xpcal invert` adds one"
+    yield "terms", model.terms.span if model.terms else "none"
+    errors = model.calibration_errors
+    yield "calibration errors", f"measured on {errors.calibrators} calibrators" if errors else "none"
+    yield "ensemble", f"{len(model.ensemble)} models" if model.ensemble else "none"
+    yield from (("history", step) for step in model.history)
+
+
+def lsf_lines(bases: LsfBases) -> Lines:
+    """A set of LSF bases."""
+    yield "holds", "LSF bases"
+    yield "order", "{},{}".format(*bases.order)
+    yield "wavefronts", f"{bases.maps:,}, from seed {bases.seed}"
+    yield "RMSE", f"{bases.rmse[-1, -1]:.3g} with all bases, {bases.rmse[0, 0]:.3g} with one of each"

@@ -1,0 +1,178 @@
+"""One column of one batch, as it lies in the file. It is parsed only when asked for, in a worker thread.
+
+Each method that can fail takes `flag`, which it calls with a row and the cause, and then goes on.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from xpcal import limits
+from xpcal.arrays import AnyArray, Bytes, Flags, Floats, Integers
+from xpcal.formats.files.encoding import decode
+from xpcal.formats.readers import spelling
+from xpcal.formats.readers.spelling import BadCell
+from xpcal.native import kernels
+
+Flag = Callable[[int, str], None]
+_SHORT_CELL = 64
+
+
+@dataclass(frozen=True)
+class TextCells:
+    """Cells of text, which may spell numbers or arrays."""
+
+    text: Bytes
+    bounds: Integers
+    """(n, 2): the start and end of each cell."""
+    decimal_comma: bool = False
+    unescape: Callable[[str], str] = str
+
+    @classmethod
+    def of(cls, cells: list[bytes]) -> "TextCells":
+        """The cells in a list."""
+        lengths = np.fromiter(map(len, cells), np.int64, len(cells))
+        ends = np.cumsum(lengths)
+        return cls(np.frombuffer(b"".join(cells), np.uint8), np.column_stack([ends - lengths, ends]))
+
+    @property
+    def nbytes(self) -> int:
+        return self.bounds.nbytes + int(np.diff(self.bounds).sum())
+
+    def texts(self, rows: Integers | slice = slice(None)) -> list[str]:
+        data = self.text.data
+        return [self.unescape(decode(bytes(data[start:end]))) for start, end in self.bounds[rows].tolist()]
+
+    def runs(self) -> Integers:
+        """The rows whose cell may differ from the one above."""
+        lengths = self.bounds[:, 1] - self.bounds[:, 0]
+        width = int(lengths.max(initial=0))
+        if not 0 < width <= _SHORT_CELL:
+            return np.arange(len(lengths) if width else min(len(lengths), 1))
+        cells = _windows(self.text, np.minimum(self.bounds[:, 0], len(self.text) - width), width)
+        cells = np.where(np.arange(width) < lengths[:, None], cells, 0).view(f"S{width}")[:, 0]
+        near_end = self.bounds[:, 0] > len(self.text) - width
+        return np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]] | near_end)
+
+    def numbers(self, flag: Flag) -> Floats:
+        values, counts = kernels.parse_cells(self.text, self.bounds, 1)
+        # The kernel takes (5) for an array of one, but a spreadsheet may mean -5 by it.
+        bracketed = counts == 1
+        starts, ends = self.bounds[bracketed].T
+        bracketed[counts == 1] = (self.text[starts] == ord("(")) | (self.text[ends - 1] == ord(")"))
+        rows = np.flatnonzero((counts < 0) | (counts > 1) | bracketed | self.decimal_comma)
+        for row, text in zip(rows.tolist(), self.texts(rows), strict=True):
+            try:
+                values[row] = spelling.parse_number(text, self.decimal_comma)
+            except BadCell as error:
+                values[row] = np.nan
+                flag(row, str(error))
+        return values[:, 0]
+
+    def arrays(self, width: int | None, flag: Flag) -> tuple[Floats, Integers]:
+        values, counts = kernels.parse_cells(self.text, self.bounds, width or 0)
+        rows = np.flatnonzero(counts < 0)
+        unusual = {}
+        for row, text in zip(rows.tolist(), self.texts(rows), strict=True):
+            try:
+                unusual[row] = spelling.parse_array(text)
+            except BadCell as error:
+                unusual[row] = []
+                flag(row, str(error))
+            counts[row] = len(unusual[row])
+        if width is None:
+            values, _ = kernels.parse_cells(self.text, self.bounds, _common_width(counts, flag))
+        for row, numbers in unusual.items():
+            values[row, : len(numbers)] = numbers[: values.shape[1]]
+        return values, counts
+
+
+@dataclass(frozen=True)
+class ScalarCells:
+    """Cells that each hold one number or truth value."""
+
+    values: AnyArray
+    missing: Flags | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes
+
+    def texts(self) -> list[str]:
+        absent = np.isnan(self.numbers(lambda *_: None))
+        return ["" if gone else str(value) for value, gone in zip(self.values, absent, strict=True)]
+
+    def numbers(self, flag: Flag) -> Floats:
+        values = self.values.astype(np.float64)
+        if self.missing is not None:
+            values[self.missing] = np.nan
+        return values
+
+    def arrays(self, width: int | None, flag: Flag) -> tuple[Floats, Integers]:
+        values = np.full((len(self.values), width or 1), np.nan)
+        values[:, 0] = self.numbers(flag)
+        return values, (~np.isnan(values[:, 0])).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class ArrayCells:
+    """Cells that each hold a run of binary numbers, anywhere in one buffer."""
+
+    data: Bytes
+    offsets: Integers
+    """In bytes."""
+    counts: Integers
+    dtype: np.dtype[Any]
+    scale: float = 1.0
+    zero: float = 0.0
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.counts.sum()) * self.dtype.itemsize
+
+    def texts(self) -> list[str]:
+        values, counts = self.arrays(None, lambda *_: None)
+        return [str(row[:count]) for row, count in zip(values.tolist(), counts, strict=True)]
+
+    def numbers(self, flag: Flag) -> Floats:
+        values, counts = self.arrays(1, flag)
+        for row in np.flatnonzero(counts > 1).tolist():
+            flag(row, f"holds {counts[row]} numbers where one is expected")
+        return values[:, 0].astype(np.float64)
+
+    def arrays(self, width: int | None, flag: Flag) -> tuple[Floats, Integers]:
+        width = _common_width(self.counts, flag) if width is None else width
+        dtype = np.float32 if self.dtype.str[1:] == "f4" else np.float64
+        taken = np.minimum(self.counts, width)
+        values = np.empty((len(taken), width), dtype)
+        # One gather for each distinct length, of which a real file has one or two.
+        lengths = set(taken.tolist())
+        for count in lengths:
+            rows = slice(None) if len(lengths) == 1 else taken == count
+            values[rows, count:] = np.nan
+            if count:
+                gathered = _windows(self.data, self.offsets[rows], count * self.dtype.itemsize)
+                values[rows, :count] = gathered.view(self.dtype)
+        return (values if (self.scale, self.zero) == (1, 0) else values * self.scale + self.zero), self.counts
+
+
+Cells = TextCells | ScalarCells | ArrayCells
+
+
+def _windows(data: Bytes, starts: Integers, size: int) -> Bytes:
+    """The `size` bytes from each start: a view if the starts are evenly spaced, and otherwise a copy."""
+    windows, steps = sliding_window_view(data, size), np.diff(starts)
+    if len(steps) and 0 < steps[0] == steps.min() == steps.max():
+        return windows[starts[0] : starts[-1] + 1 : steps[0]]
+    return windows[starts]
+
+
+def _common_width(counts: Integers, flag: Flag) -> int:
+    """The length of the longest array, unless padding the others to it would take too much memory."""
+    most = limits.LOADED_BYTES // 8 // max(len(counts), 1)
+    for row in np.flatnonzero(counts > most).tolist():
+        flag(row, f"has {counts[row]} values, far more than the rows around it; give it a file of its own")
+    return int(counts[counts <= most].max(initial=0))

@@ -1,0 +1,1 @@
+"""Nested dataclasses, such as models, as FITS files."""

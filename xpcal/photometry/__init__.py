@@ -1,0 +1,1 @@
+"""Passbands, photometric systems and magnitudes."""

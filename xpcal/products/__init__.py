@@ -1,0 +1,1 @@
+"""What a table means: XP, spectra, passbands, photometry, lists and models, with their units."""

@@ -1,0 +1,1 @@
+"""Small tables that are read whole, such as lists of calibrators."""

@@ -1,0 +1,50 @@
+"""Models and LSF bases, by name or by file."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+from xpcal.data import FOLDER
+from xpcal.errors import DataError, UsageError
+from xpcal.formats.files.atomic import write_bytes
+from xpcal.formats.files.streams import STDIN, label_of, read_bytes
+from xpcal.formats.stored.fits_container import MODEL, decode_record, encode_record, read_record
+from xpcal.formats.stored.flattening import Record, checksum, flatten
+from xpcal.model import Model
+
+BUILT_IN = {
+    "dr3": "the official DR3 calibration, with a forward model recovered from it",
+    "nominal": "the instrument as designed, where a fit starts",
+    "dr3-refined": "DR3 with a regularised inverse, and colour and magnitude terms from CALSPEC stars",
+}
+
+
+def load_model(name: str) -> Model:
+    """A built-in model, the one in a file, or the one on standard input for "-"."""
+    if name.lower() in BUILT_IN:
+        return read_record(FOLDER / f"{name.lower()}.fits", Model, MODEL, name)
+    if name != STDIN and not Path(name).exists():
+        if Path(name).suffix or "/" in name:
+            raise DataError(f"{name}: cannot be opened: there is no such model file")
+        hint = "".join(f"did you mean {close}? " for close in get_close_matches(name, BUILT_IN, 1))
+        raise UsageError(f"no model {name}; {hint}give a file, or one of {', '.join(BUILT_IN)}")
+    return load_record(name, Model, MODEL)
+
+
+def load_record(path: str, record_type: type[Record], kind: str) -> Record:
+    """What a file of one of the kinds in `record_file` holds, or standard input for "-"."""
+    return decode_record(read_bytes(path), record_type, kind, label_of(path))
+
+
+def save_record(path: str, record: object, kind: str) -> None:
+    """Write a model, LSF bases or a checkpoint, to standard output for "-"."""
+    data = encode_record(record, kind)
+    if path.lower().endswith(".gz"):
+        from isal import igzip
+
+        data = igzip.compress(data, mtime=0)
+    write_bytes(path, data)
+
+
+def model_checksum(model: Model) -> str:
+    """The checksum in the model's file, which outputs carry as provenance."""
+    return checksum(flatten(model))

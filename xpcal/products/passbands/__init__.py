@@ -1,0 +1,1 @@
+"""Passbands and photometric systems, by name or from a file."""

@@ -1,0 +1,79 @@
+"""What `sample-ecs` and `sample-ics` have in common."""
+
+from dataclasses import dataclass
+
+import click
+import numpy as np
+
+from xpcal.arrays import Floats
+from xpcal.cli import options
+from xpcal.errors import UsageError
+from xpcal.formats.writers.output_table import Column
+from xpcal.model import Model
+from xpcal.observables import Xp
+from xpcal.products.reading import Batch
+from xpcal.products.xp import XpReader
+from xpcal.spectra.error_budget import truncated
+from xpcal.spectra.projection import Operator, Projected
+
+error_options = options.combine(
+    options.truncate,
+    click.option("--no-errors", is_flag=True, help="Leave out flux_error, which is most of the work."),
+    click.option("--correlations", is_flag=True, help="Add the correlations between samples."),
+    options.independent,
+)
+
+calibration_errors = click.option(
+    "--calibration-errors",
+    is_flag=True,
+    help="Add the calibration's uncertainty, as measured on CALSPEC stars, to the errors. With --truncate, add that "
+    "of the dropped coefficients too.",
+)
+
+_OUTSIDE = (
+    "outside_calibration is 1 for {sources} beyond the calibrators' colours or magnitudes, "
+    "where the model's terms are held at their last values"
+)
+
+
+def range_flag(model: Model, batch: Batch[Xp]) -> dict[str, Column]:
+    """The column that flags sources beyond the calibrators, if the model has terms; and their count for a warning."""
+    if model.terms is None:
+        return {}
+    outside = model.terms.outside(batch.data)
+    batch.notes[_OUTSIDE] += int(outside.sum())
+    return {"outside_calibration": outside.astype(np.int16)}
+
+
+def xp_reader(model: Model, *, errors: bool = True, independent: bool = False, truncate: bool = False) -> XpReader:
+    """A reader that refuses coefficients that the model is not for."""
+    bases = {band: (basis.size, basis.function_id) for band, basis in model.bases.items()}
+    return XpReader(bases, errors, independent, truncate)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The values of `error_options`."""
+
+    truncate: bool
+    no_errors: bool
+    correlations: bool
+    independent: bool
+
+    def __post_init__(self) -> None:
+        if self.no_errors and self.correlations:
+            raise UsageError("--correlations needs the errors; drop --no-errors")
+
+    def reader(self, model: Model) -> XpReader:
+        """Reads the columns that these options need."""
+        return xp_reader(model, errors=not self.no_errors, independent=self.independent, truncate=self.truncate)
+
+    def project(self, operator: Operator, xp: Xp, count_dropped: bool = False) -> Projected:
+        """The samples of each source."""
+        xp = truncated(xp, count_dropped) if self.truncate else xp
+        return operator.apply(xp, errors=not self.no_errors, covariance=self.correlations)
+
+    def values_for_each_source(self, grid: Floats, bands: int = 1) -> int:
+        """See `Job`."""
+        outputs = bands * len(grid)
+        return outputs**2 if self.correlations else 2 * outputs
