@@ -41,10 +41,11 @@ test: $(DEV_SETUP) ## Run the tests
 	$(BIN)/python -m compileall -q xpcal
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-lint: $(DEV_SETUP) ## Run ruff and mypy
+lint: $(DEV_SETUP) ## Run ruff, mypy and import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: $(DEV_SETUP) ## Measure speed and memory beside GaiaXPy (data)
 	$(BIN)/python -m compileall -q xpcal

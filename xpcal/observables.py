@@ -1,4 +1,4 @@
-"""The typed batches of arrays that pass between `formats` and the science modules.
+"""XP coefficients, spectra and internal spectra of many sources at once: what the science takes and returns.
 
 The first axis of each array is the source. A missing value is NaN.
 """
@@ -10,6 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from xpcal.arrays import AnyArray, Flags, Floats, Integers
+
+GRID = np.arange(336.0, 1021.0, 2.0)
+"""The wavelengths of the archive's XP_SAMPLED, in nm."""
 
 BANDS = ("bp", "rp")
 

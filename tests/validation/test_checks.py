@@ -8,12 +8,12 @@ import pytest
 from tools.toy_seds import QUASAR_LINES, at_magnitudes, quasar, star
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.model.hermite_inverse import HermiteInverse
+from xpcal.observables import GRID
 from xpcal.products.models import load_model
 from xpcal.spectra.noise import add_noise
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 from xpcal.validation.bases import check_bases
-from xpcal.validation.comparison import GRID
 from xpcal.validation.resolution import PAPER_WAVELENGTHS, check_resolution
 from xpcal.validation.round_trip import check_round_trip
 from xpcal.validation.spectra import check_spectra

@@ -1,1 +1,1 @@
-"""The command line: one thin module for each command, and the only place that joins files to science."""
+"""The command line: the entry point, the shared options and the messages."""

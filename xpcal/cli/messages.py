@@ -41,6 +41,11 @@ def say(message: str) -> None:
         _write(message)
 
 
+def tell(message: str) -> None:
+    """As `say`, for one line that may quote a file."""
+    say(f"xpcal: {one_line(message)}")
+
+
 def detail(message: str) -> None:
     """Shown only under -v."""
     if "verbose" in _flags:

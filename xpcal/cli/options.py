@@ -14,7 +14,6 @@ from xpcal.cli.messages import Function
 from xpcal.errors import UsageError
 from xpcal.formats.files.streams import STDIN
 from xpcal.formats.writers.destination import FORMATS, SYNONYMS
-from xpcal.products import units
 
 _PATIENCE_MILLISECONDS = 5000
 
@@ -36,17 +35,6 @@ def combine(*options: Callable[[Any], Any]) -> Callable[[Function], Function]:
 class _Format(click.Choice[str]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         return value.lower() if value.lower() in SYNONYMS else super().convert(value, param, ctx)
-
-
-def _checked_unit(context: click.Context, option: click.Parameter, unit: str | None) -> str | None:
-    import numpy as np
-
-    try:
-        if unit is not None:
-            units.nanometres_per(unit) if option.name == "wave_unit" else units.flux_factor(unit, np.ones(1))
-    except units.UnknownUnit as error:
-        raise click.BadParameter(str(error), context, option) from error
-    return unit
 
 
 def inputs_or_stdin(paths: Sequence[str]) -> list[str]:
@@ -83,11 +71,6 @@ def stdin_has_data() -> bool:
     return any(events & select.POLLIN for _, events in poller.poll(_PATIENCE_MILLISECONDS))
 
 
-def colour_splits(text: str) -> list[tuple[str, str]]:
-    """Each way to read --colour as A-B or A,B. There may be several, since the name of a band can hold a hyphen."""
-    return [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter in "-,"]
-
-
 def model_option(default: str = "dr3") -> Callable[[Function], Function]:
     """--model, passed as `model_name`."""
     text = "dr3, dr3-refined, nominal, a model file, or - for standard input."
@@ -122,16 +105,17 @@ truncate = click.option("--truncate", is_flag=True, help="Use only each source's
 independent = click.option(
     "--independent", is_flag=True, help="Treat coefficients that have errors but no correlations as uncorrelated."
 )
-wave_unit = click.option(
-    "--wave-unit",
-    metavar="UNIT",
-    callback=_checked_unit,
-    help="Unit of wavelength for files that name none: nm (the default), angstrom, um, ...",
+
+error_options = combine(
+    truncate,
+    click.option("--no-errors", is_flag=True, help="Leave out flux_error, which is most of the work."),
+    click.option("--correlations", is_flag=True, help="Add the correlations between samples."),
+    independent,
 )
-flux_unit = click.option(
-    "--flux-unit",
-    metavar="UNIT",
-    callback=_checked_unit,
-    help="Unit of flux for files that name none: W/m2/nm (the default), flam, Jy, ...",
+
+calibration_errors = click.option(
+    "--calibration-errors",
+    is_flag=True,
+    help="Add the calibration's uncertainty, as measured on CALSPEC stars, to the errors. With --truncate, add that "
+    "of the dropped coefficients too.",
 )
-spectra_units = combine(wave_unit, flux_unit)

@@ -1,19 +1,18 @@
-"""The options and the running of the commands that stream tables."""
+"""Running a command that streams tables, and telling the user how it went."""
 
 import functools
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from xpcal.cli import messages, options
-from xpcal.cli.provenance import provenance
-from xpcal.errors import UsageError, warn
+from xpcal.cli.provenance import provenance, recipe
+from xpcal.errors import DataError, UsageError, warn
 from xpcal.formats.files.atomic import STDOUT, check_output
 from xpcal.formats.files.encoding import read_text
 from xpcal.formats.readers.input_table import BadRow
@@ -82,8 +81,6 @@ class Pipeline:
         """Run the job on the inputs, and give its warnings and its count of rejected rows."""
         keep_freed_memory()
         if self.output_dir:
-            from xpcal.runner.folder import run_into_folder
-
             run_into_folder(self, job)
             return
         title = click.get_current_context().command_path
@@ -132,55 +129,59 @@ class Pipeline:
             yield lambda rows: output.write(_rejects_table(rows))
 
 
-def streaming(metavar: str, *, keep: bool = True, folder: bool = True) -> Callable[[Callable[..., Job]], Any]:
-    """Makes a command of a function that takes its own options and returns a `Job`.
-
-    Put it below the function's own options. `folder` adds --output-dir and what goes with it.
-    """
-    shared = [
-        click.argument("inputs", metavar=f"[{metavar}]...", nargs=-1, type=options.PATH),
-        *[_KEEP] * keep,
-        options.table_output,
-        _REJECTS,
-        *[_FOLDER] * folder,
-        options.jobs,
-        options.verbosity,
-    ]
-
-    def decorate(make_job: Callable[..., Job]) -> Any:
-        @options.combine(*shared)
-        @functools.wraps(make_job)
-        def command(**given: Any) -> None:
-            pipeline = Pipeline(
-                **{field.name: given.pop(field.name) for field in fields(Pipeline) if field.name in given}
-            )
-            pipeline.check(options.possible_paths(given))
-            pipeline.run(make_job(**given))
-
-        return command
-
-    return decorate
-
-
 def _rejects_table(rows: list[BadRow]) -> Table:
     cells = np.array([astuple(row) for row in rows], object).reshape(len(rows), len(fields(BadRow)))
     columns = {field.name: cells[:, index] for index, field in enumerate(fields(BadRow))}
     return Table({**columns, "row": columns["row"].astype(np.int64)})
 
 
-_KEEP = click.option("--keep", metavar="COL,COL", multiple=True, help="Copy these input columns to the output.")
-_REJECTS = click.option(
-    "--rejects", type=options.PATH, metavar="FILE", help="List bad rows in FILE, with reasons, instead of stopping."
-)
-_FOLDER = options.combine(
-    click.option(
-        "--inputs-from", type=options.PATH, metavar="FILE", help="Read the inputs' names from FILE, one a line."
-    ),
-    click.option(
-        "--output-dir",
-        type=click.Path(),
-        metavar="DIR",
-        help="Write DIR/STEM.FORMAT for each input, several at a time. Running it again resumes.",
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="With --output-dir, run the files on this Dask scheduler."),
-)
+def run_into_folder(pipeline: Pipeline, job: Job) -> None:
+    """Make each output that is not up to date. A failed input does not stop the others, but ends in `DataError`."""
+    from xpcal.runner import receipts
+    from xpcal.runner.cluster import run_files_on_cluster
+    from xpcal.runner.files import FileResult, FileTask, run_files
+    from xpcal.runner.folder import MANIFEST, plan, status, write_manifest
+
+    folder = Path(str(pipeline.output_dir))
+    digest = recipe(job.meta)
+
+    def task_for(path: str, output: Path, output_format: str) -> FileTask:
+        meta = provenance(job.meta, [path])
+        return FileTask(Path(path), output, output_format, digest, meta, pipeline.kept_columns, bool(pipeline.rejects))
+
+    tasks = plan(pipeline.paths, folder, pipeline.output_format, task_for)
+    try:
+        (folder / receipts.FOLDER).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"{folder}: cannot be made a folder: {error.strerror}") from error
+    address = pipeline.scheduler
+    running = run_files_on_cluster(job, tasks, address) if address else run_files(job, tasks, pipeline.threads)
+    results: dict[int, FileResult] = {}
+    try:
+        with closing(running), messages.progress("files") as show:
+            for index, result in running:
+                results[index] = result
+                if result.error:
+                    messages.error(result.error)
+                messages.detail(f"xpcal: {tasks[index].source}: {status(result)}")
+                show(len(results) / len(tasks), f"{len(results):,} of {len(tasks):,} files")
+    finally:
+        if results:
+            write_manifest(folder / MANIFEST, tasks, results)
+    ordered = [results[index] for index in range(len(tasks))]
+    tally = Tally()
+    with pipeline.open_rejects() as reject:
+        for task, result in zip(tasks, ordered, strict=True):
+            if receipt := result.receipt:
+                tally.written += receipt.written
+                tally.rejected += len(receipt.rejected)
+                tally.notes.update(receipt.notes)
+                if reject:
+                    reject([BadRow(str(task.source), *cells) for cells in receipt.rejected])
+    pipeline.summarise(job, tally)
+    statuses = [status(result) for result in ordered]
+    messages.say(f"xpcal: {statuses.count('done'):,} files done, {statuses.count('skipped'):,} skipped as up to date")
+    if failed := statuses.count("failed"):
+        raise DataError(
+            f"{failed:,} of {len(tasks):,} inputs failed, as listed in {folder / MANIFEST}; mend them and run again"
+        )

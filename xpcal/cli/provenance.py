@@ -10,8 +10,6 @@ import click
 
 from xpcal import __version__
 from xpcal.formats.writers.output_table import Meta
-from xpcal.model import Model
-from xpcal.products.models import model_checksum
 
 # These say where and how fast, and do not change what is written.
 _NEUTRAL = ("output", "output_format", "output_dir", "inputs_from", "jobs", "scheduler", "rejects", "report")
@@ -34,11 +32,6 @@ def command_line(arguments: Sequence[str] | None = None) -> str:
 def provenance(extra: Meta | None = None, arguments: Sequence[str] | None = None) -> Meta:
     """The header entries of every table: the version and the command, then `extra`."""
     return {"xpcal_version": __version__, "command": command_line(arguments)} | (extra or {})
-
-
-def model_meta(model: Model) -> Meta:
-    """The header entries that name a model."""
-    return {"model": model.name, "model_checksum": model_checksum(model)}
 
 
 def recipe(meta: Meta) -> str:

@@ -1,1 +1,1 @@
-"""Bytes to typed batches of arrays, and back. Nothing here knows optics."""
+"""Containers alone: bytes to columns, and back. `products` says what the columns mean."""

@@ -84,3 +84,8 @@ def colour_errors(flux: Floats, covariance: Floats, first: int, second: int) -> 
 
 def _positive(flux: Floats) -> Floats:
     return np.where(flux > 0, flux, np.nan)
+
+
+def colour_splits(text: str) -> list[tuple[str, str]]:
+    """Each way to read --colour as A-B or A,B. There may be several, since the name of a band can hold a hyphen."""
+    return [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter in "-,"]

@@ -70,10 +70,15 @@ class _WholeReader:
 
 
 def conversion_readers(wave_unit: str | None, flux_unit: str | None) -> tuple[Reader, ...]:
+    """`whole_readers`, for spectra in these units."""
+    return whole_readers(SpectraReader(wave_unit, flux_unit))
+
+
+def whole_readers(spectra: SpectraReader) -> tuple[Reader, ...]:
     """A reader for each kind of table, whose batches hold a `Table`."""
     typed: list[Reader] = [
         XpReader(warn_uncorrelated=False),
-        SpectraReader(wave_unit, flux_unit, correlations=True),
+        replace(spectra, correlations=True),
         InternalReader(),
     ]
     plain = [_PlainReader(kind) for kind in Kind if kind not in [reader.kind for reader in typed]]

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.cli.options import colour_splits
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.readers import fields, spelling
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
-from xpcal.observables import Spectra
+from xpcal.observables import GRID, Spectra
+from xpcal.photometry.magnitudes import colour_splits
 from xpcal.plotting.chart import Line, Panel
 from xpcal.plotting.spectra import internal_panels, spectra_panels
 from xpcal.plotting.tables import colour_magnitude_panel, column_panels, percentile_panels
@@ -23,9 +23,8 @@ from xpcal.products.lists.loaded import LoadedTable
 from xpcal.products.models import load_model
 from xpcal.products.reading import Reader
 from xpcal.products.spectra.reader import InternalReader, SpectraReader
-from xpcal.runner.jobs.sampling import xp_reader
+from xpcal.products.xp import xp_reader
 from xpcal.spectra.sampling import ecs_operator
-from xpcal.validation.comparison import GRID
 
 SPECTRA_LIMIT, POINTS_LIMIT = 10, 50_000
 
@@ -57,6 +56,8 @@ class TablePlot:
     model_name: str
     wave_unit: str | None
     flux_unit: str | None
+    reader: SpectraReader | None = None
+    """Takes the place of the two units for spectra."""
 
     def draw(self, tables: Iterator[TableInput]) -> Drawing | None:
         """The first kind of table that can be drawn, or None if there is no table. No more is read than is shown."""
@@ -86,7 +87,9 @@ class TablePlot:
         if self.colour or self.magnitude:
             raise UsageError(f"{first.label}: holds {kind.value}; --colour and --magnitude are for photometry")
         limit, model = self.limit or SPECTRA_LIMIT, load_model(self.model_name) if kind is Kind.XP else None
-        reader: Reader = InternalReader() if kind is Kind.INTERNAL else SpectraReader(self.wave_unit, self.flux_unit)
+        reader: Reader = (
+            InternalReader() if kind is Kind.INTERNAL else self.reader or SpectraReader(self.wave_unit, self.flux_unit)
+        )
         batches, count = [], 0
         for data in _data(xp_reader(model) if model else reader, first, rest, limit + 1):
             batches.append(data.take(slice(limit - count)))

@@ -9,6 +9,7 @@ from xpcal.formats.files.atomic import write_bytes
 from xpcal.formats.files.streams import STDIN, label_of, read_bytes
 from xpcal.formats.stored.fits_container import MODEL, decode_record, encode_record, read_record
 from xpcal.formats.stored.flattening import Record, checksum, flatten
+from xpcal.formats.writers.output_table import Meta
 from xpcal.model import Model
 
 BUILT_IN = {
@@ -48,3 +49,8 @@ def save_record(path: str, record: object, kind: str) -> None:
 def model_checksum(model: Model) -> str:
     """The checksum in the model's file, which outputs carry as provenance."""
     return checksum(flatten(model))
+
+
+def model_meta(model: Model) -> Meta:
+    """The header entries that name a model."""
+    return {"model": model.name, "model_checksum": model_checksum(model)}

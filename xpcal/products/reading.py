@@ -8,10 +8,10 @@ from typing import Any, Generic, Protocol, TypeVar
 from xpcal.arrays import Integers
 from xpcal.errors import DataError, warn
 from xpcal.formats.readers import fields
-from xpcal.formats.readers.containers import tables_of_kind
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, TableInput
 from xpcal.formats.writers.output_table import Column
+from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
 
 Data = TypeVar("Data")

@@ -14,6 +14,7 @@ from xpcal.errors import DataError
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
+from xpcal.model import Model
 from xpcal.observables import BANDS, Coefficients, Xp, join_xp
 from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, read_batches, units_of
@@ -137,6 +138,12 @@ class XpReader:
         if self.independent:
             correlations[~present] = 0.0
         return correlations, ~present & (not self.independent)
+
+
+def xp_reader(model: Model, *, errors: bool = True, independent: bool = False, truncate: bool = False) -> XpReader:
+    """A reader that refuses coefficients that the model is not for."""
+    bases = {band: (basis.size, basis.function_id) for band, basis in model.bases.items()}
+    return XpReader(bases, errors, independent, truncate)
 
 
 def load_xp(paths: Sequence[str], reader: XpReader) -> Xp:

@@ -1,17 +1,17 @@
 """Running a job over a stream of inputs, into one output."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from xpcal.errors import DataError
-from xpcal.formats.readers.containers import tables_of_kind
 from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.destination import Encoded, TableOutput
-from xpcal.products.reading import Batch, fields_to_keep
+from xpcal.products.reading import Batch
+from xpcal.runner.feed import feed
 from xpcal.runner.job import Job
 from xpcal.runner.threads import in_order
 
@@ -50,24 +50,17 @@ def run_stream(
 ) -> Tally:
     """Write one result for each source, in input order. Without `reject`, the first bad row raises `DataError`."""
 
-    def work(parse: Callable[[], Batch[Any]], input_index: int, table_index: int) -> _Done:
-        batch = replace(parse(), table_index=table_index)
+    def work(parse: Callable[[], Batch[Any]], input_index: int) -> _Done:
+        batch = parse()
         tables, rejected, notes = job.run(batch)
         sources = len(batch.rows) + len(batch.rejected) - len(rejected)
         unknown = batch.share_read is None and len(inputs) == 1
         share = None if unknown else (input_index + (batch.share_read or 0.0)) / len(inputs)
         return _Done([output.encode(table) for table in tables], sources, rejected, notes, share)
 
-    def tasks() -> Iterator[Callable[[], _Done]]:
-        readers, table_index = {reader.kind: reader for reader in job.readers}, 0
-        for input_index, path in enumerate(inputs):
-            for kind, table in tables_of_kind(path, list(readers)):
-                for parse in readers[kind].batches(table, fields_to_keep(table, keep), job.max_rows):
-                    yield partial(work, parse, input_index, table_index)
-                table_index += 1
-
+    tasks = (partial(work, parse, index) for index, parse in feed(job, inputs, keep))
     tally = Tally()
-    with closing(in_order(tasks(), min(threads, _MOST_THREADS))) as results:
+    with closing(in_order(tasks, min(threads, _MOST_THREADS))) as results:
         for done in results:
             if done.rejected:
                 if not reject:

@@ -1,1 +1,1 @@
-"""Projection of coefficients, simulation, passbands and photometry."""
+"""Projection of coefficients, simulation, noise and dust."""

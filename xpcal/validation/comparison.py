@@ -7,13 +7,12 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats
 from xpcal.model import Model
-from xpcal.observables import Xp
+from xpcal.observables import GRID, Xp
 from xpcal.plotting.chart import WAVELENGTH, Line, Panel
 from xpcal.spectra.projection import Projected, Projection
 from xpcal.validation.findings import Columns
 from xpcal.validation.statistics import percentiles, row_rms
 
-GRID = np.arange(336.0, 1021.0, 2.0)
 BOUNDARY = 640.0
 """Internal spectra are BP's below this wavelength, and RP's from it on."""
 GREY_RANGE = (400.0, 900.0)

@@ -2,13 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats, Integers
-from xpcal.cli import messages
 from xpcal.errors import DataError, UsageError, warn
 from xpcal.products.lists.loaded import LoadedTable
 from xpcal.validation.photometry import Matched, Pair
@@ -37,15 +36,20 @@ class _Side:
         return np.where(np.abs(values) < _LARGEST_MAGNITUDE, values, np.nan)
 
 
-def match_photometry(synthetic: LoadedTable, reference: LoadedTable, given: Sequence[str] = ()) -> Matched:
-    """`given` are the values of --pair; without any, columns are paired by their names."""
+def match_photometry(
+    synthetic: LoadedTable,
+    reference: LoadedTable,
+    given: Sequence[str] = (),
+    tell: Callable[[str], None] = lambda _: None,
+) -> Matched:
+    """`given` are the values of --pair; without any, columns are paired by their names. `tell` hears of each pair."""
     columns = [_given_pair(text, synthetic, reference) for text in given] or _paired_columns(synthetic, reference)
     ids, ours, theirs = _join(synthetic, reference)
     pairs = []
     for own, other in dict(columns).items():
         pair = Pair(_stem(own), ours.magnitudes(own), theirs.magnitudes(other), _paper_band(own))
         if count := int(np.isfinite(pair.synthetic + pair.standard).sum()):
-            messages.say(messages.one_line(f"xpcal: {own} against {other}, for {count:,} sources"))
+            tell(f"{own} against {other}, for {count:,} sources")
             pairs.append(pair)
         else:
             warn(f"no source has both {own} and {other}")

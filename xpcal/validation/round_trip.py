@@ -4,12 +4,12 @@ import numpy as np
 
 from xpcal.errors import DataError, warn
 from xpcal.model import Model
-from xpcal.observables import Spectra, Xp
+from xpcal.observables import GRID, Spectra, Xp
 from xpcal.plotting.chart import Chart
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 from xpcal.validation import comparison
-from xpcal.validation.comparison import GRID, Residuals, within
+from xpcal.validation.comparison import Residuals, within
 from xpcal.validation.findings import Findings, Measure, joined, labelled
 from xpcal.validation.statistics import largest, median, percentiles
 

@@ -9,7 +9,7 @@ from xpcal.arrays import Floats
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.errors import DataError, warn
 from xpcal.model import Model
-from xpcal.observables import BANDS, Xp, join_xp
+from xpcal.observables import BANDS, GRID, Xp, join_xp
 from xpcal.plotting.chart import WAVELENGTH, Chart, Line, Panel, Points
 from xpcal.spectra.pixels import is_covered, pixel_averages, pixel_edges
 from xpcal.spectra.projection import Operator, Projected
@@ -17,7 +17,7 @@ from xpcal.spectra.saturation import Brightness
 from xpcal.spectra.simulation import Simulator
 from xpcal.validation import comparison
 from xpcal.validation.chi_squared import reduced_chi_squared
-from xpcal.validation.comparison import BOUNDARY, GRID, SPACES, Residuals, within
+from xpcal.validation.comparison import BOUNDARY, SPACES, Residuals, within
 from xpcal.validation.findings import Columns, Findings, Measure, joined, labelled
 from xpcal.validation.statistics import largest, median, percentiles, scatter
 from xpcal.validation.systematics import BRIGHT, colour_terms, magnitude_terms, samples

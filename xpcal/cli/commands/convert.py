@@ -2,16 +2,17 @@
 
 import click
 
-from xpcal.cli import options
-from xpcal.cli.pipeline import streaming
-from xpcal.products.conversion import conversion_readers, table_of
+from xpcal.cli.spectra_options import spectra_reader
+from xpcal.cli.streaming import streaming
+from xpcal.products.conversion import table_of, whole_readers
+from xpcal.products.spectra.reader import SpectraReader
 from xpcal.runner.job import Job
 
 
 @click.command("convert")
-@options.spectra_units
+@spectra_reader
 @streaming("FILE")
-def command(wave_unit: str | None, flux_unit: str | None) -> Job:
+def command(reader: SpectraReader) -> Job:
     """Write a table in another format.
 
     Keeps every column and every digit. XP coefficients come out as arrays under the archive's names, which makes
@@ -23,4 +24,4 @@ def command(wave_unit: str | None, flux_unit: str | None) -> Job:
       xpcal convert sample_data/stars.csv -o stars.fits
       xpcal sample-ecs sample_data/stars.csv | xpcal convert -o spectra.parquet
     """
-    return Job(conversion_readers(wave_unit, flux_unit), table_of)
+    return Job(whole_readers(reader), table_of)

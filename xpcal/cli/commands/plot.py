@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from xpcal.cli import messages, options
+from xpcal.cli.spectra_options import spectra_reader
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.atomic import STDOUT, check_output, write_bytes
 from xpcal.formats.files.streams import STDIN, label_of
@@ -17,6 +18,7 @@ from xpcal.plotting.instrument import lsf_bases_chart, model_chart
 from xpcal.plotting.render import FORMATS, picture
 from xpcal.products.any_file import open_anything
 from xpcal.products.drawing import POINTS_LIMIT, SPECTRA_LIMIT, Drawing, TablePlot
+from xpcal.products.spectra.reader import SpectraReader
 
 _MOST_PAGES, _MOST_STACKED = 500, 30
 
@@ -42,9 +44,11 @@ _MOST_PAGES, _MOST_STACKED = 500, 30
 @click.option("--magnitude", metavar="BAND", help="Its magnitude.")
 @click.option("--title", metavar="TEXT", help="By default the name of the file.")
 @options.model_option()
-@options.spectra_units
+@spectra_reader
 @options.verbosity
-def command(subject: str, output: str, picture_format: str | None, title: str | None, **given: Any) -> None:
+def command(
+    subject: str, output: str, picture_format: str | None, title: str | None, reader: SpectraReader, **given: Any
+) -> None:
     """Draw any table or model of xpcal's.
 
     Spectra and internal spectra get bands of one error, and XP coefficients are calibrated with --model first.
@@ -62,7 +66,7 @@ def command(subject: str, output: str, picture_format: str | None, title: str | 
     if picture_format not in FORMATS:
         raise UsageError(f"{output}: its name gives no format for a picture; end it in .png, .pdf or .svg")
     check_output(output, [subject, given["model_name"]], picture_format != "svg")
-    settings = TablePlot(**given)
+    settings = TablePlot(**given, wave_unit=reader.wave_unit, flux_unit=reader.flux_unit, reader=reader)
     most = _MOST_PAGES if picture_format == "pdf" else _MOST_STACKED
     if settings.each and (settings.limit or 0) > most:
         raise UsageError(f"--each draws at most {_MOST_STACKED} sources, or {_MOST_PAGES} as PDF; lower --limit")

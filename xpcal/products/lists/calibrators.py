@@ -17,8 +17,7 @@ from xpcal.observables import Spectra, Xp, join_xp
 from xpcal.products.lists.loaded import LoadedTable, load_table
 from xpcal.products.reading import read_batches
 from xpcal.products.spectra.reader import SpectraReader, load_spectra
-from xpcal.products.xp import XpReader
-from xpcal.runner.jobs.sampling import xp_reader
+from xpcal.products.xp import XpReader, xp_reader
 
 _MOST_NAMED = 8
 _Faults = dict[int, str]
@@ -31,10 +30,12 @@ def load_calibrators(
     wave_unit: str | None = None,
     flux_unit: str | None = None,
     output: str | None = None,
+    *,
+    reader: SpectraReader | None = None,
 ) -> Calibrators:
     """The calibrators of a list. All that are unusable are named in one `DataError`.
 
-    The command's `output` is refused if it is one of the SEDs.
+    The command's `output` is refused if it is one of the SEDs. A `reader` for them takes the place of the units.
     """
     table = load_table(list_path)
     ids, paths = [str(source) for source in table.ids()], _sed_paths(table, list_path)
@@ -44,7 +45,7 @@ def load_calibrators(
         check_output(output, [str(path) for path in paths if path])
     known = _optional_columns(table, ids)
     xp, xp_faults = _matching_xp(xp_path, ids, model)
-    seds, sed_faults = _seds(paths, ids, SpectraReader(wave_unit, flux_unit))
+    seds, sed_faults = _seds(paths, ids, reader or SpectraReader(wave_unit, flux_unit))
     faults = [_repeats(ids), xp_faults, sed_faults]
     usable = [row for row in range(len(ids)) if not any(row in found for found in faults)]
     xp_rows = {str(source): row for row, source in enumerate(xp.source_id)}

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from xpcal.cli.options import colour_splits
 from xpcal.errors import UsageError, warn
 from xpcal.formats.stored.flattening import checksum, flatten
 from xpcal.model import Model
-from xpcal.photometry.magnitudes import VEGA, Band
+from xpcal.photometry.magnitudes import VEGA, Band, colour_splits
 from xpcal.photometry.photometer import Limits, stand_ins
 from xpcal.photometry.systems import System
 from xpcal.products.models import load_model

@@ -8,9 +8,9 @@ from xpcal.arrays import Floats
 from xpcal.errors import DataError
 from xpcal.formats.files.streams import label_of
 from xpcal.formats.readers import fields
-from xpcal.formats.readers.containers import tables_of_kind
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.formats.readers.spelling import BadCell
+from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
 from xpcal.products.spectra.samples import find_sample_fields, read_samples
 from xpcal.products.spectra.wavelengths import in_nanometres, rising_order, wavelength_scale

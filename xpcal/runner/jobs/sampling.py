@@ -2,33 +2,17 @@
 
 from dataclasses import dataclass
 
-import click
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.cli import options
 from xpcal.errors import UsageError
 from xpcal.formats.writers.output_table import Column
 from xpcal.model import Model
 from xpcal.observables import Xp
 from xpcal.products.reading import Batch
-from xpcal.products.xp import XpReader
+from xpcal.products.xp import XpReader, xp_reader
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Operator, Projected
-
-error_options = options.combine(
-    options.truncate,
-    click.option("--no-errors", is_flag=True, help="Leave out flux_error, which is most of the work."),
-    click.option("--correlations", is_flag=True, help="Add the correlations between samples."),
-    options.independent,
-)
-
-calibration_errors = click.option(
-    "--calibration-errors",
-    is_flag=True,
-    help="Add the calibration's uncertainty, as measured on CALSPEC stars, to the errors. With --truncate, add that "
-    "of the dropped coefficients too.",
-)
 
 _OUTSIDE = (
     "outside_calibration is 1 for {sources} beyond the calibrators' colours or magnitudes, "
@@ -45,20 +29,14 @@ def range_flag(model: Model, batch: Batch[Xp]) -> dict[str, Column]:
     return {"outside_calibration": outside.astype(np.int16)}
 
 
-def xp_reader(model: Model, *, errors: bool = True, independent: bool = False, truncate: bool = False) -> XpReader:
-    """A reader that refuses coefficients that the model is not for."""
-    bases = {band: (basis.size, basis.function_id) for band, basis in model.bases.items()}
-    return XpReader(bases, errors, independent, truncate)
-
-
 @dataclass(frozen=True)
 class Sampling:
-    """The values of `error_options`."""
+    """Which coefficients are used, and which errors are written."""
 
-    truncate: bool
-    no_errors: bool
-    correlations: bool
-    independent: bool
+    truncate: bool = False
+    no_errors: bool = False
+    correlations: bool = False
+    independent: bool = False
 
     def __post_init__(self) -> None:
         if self.no_errors and self.correlations:

@@ -17,6 +17,7 @@ from xpcal.calibration.weighting import Space
 from xpcal.cli import messages, options
 from xpcal.cli.commands.fit.summary import summarise
 from xpcal.cli.provenance import command_line
+from xpcal.cli.spectra_options import spectra_reader
 from xpcal.errors import UsageError, warn
 from xpcal.formats.files.atomic import check_output, is_stream
 from xpcal.formats.files.streams import STDIN
@@ -27,6 +28,7 @@ from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.model import Model
 from xpcal.products.lists.calibrators import load_calibrators
 from xpcal.products.models import load_model, load_record, save_record
+from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.stages import DEFAULT_STAGES, load_schedule
 from xpcal.refinement.term_fit import measure_residuals
 from xpcal.runner.threads import single_threaded_blas, usable_cores
@@ -92,7 +94,7 @@ def _print_stages(context: click.Context, _option: click.Parameter, given: bool)
     metavar="FILE",
     help="Where to keep the state after each stage until the fit ends. By default the output's name + .checkpoint.",
 )
-@options.spectra_units
+@spectra_reader
 @options.output
 @options.jobs
 @options.verbosity
@@ -109,8 +111,7 @@ def command(
     terms_only: bool,
     seed: int | None,
     checkpoint: str | None,
-    wave_unit: str | None,
-    flux_unit: str | None,
+    reader: SpectraReader,
     output: str,
     jobs: int | None,
 ) -> None:
@@ -130,7 +131,7 @@ def command(
     if terms_only and (no_terms or stages or lsf):
         raise UsageError("--terms-only leaves the instrument as it is; drop --no-terms, --stages and --lsf")
     schedule, model = Schedule(()) if terms_only else load_schedule(stages), _starting_model(start, lsf)
-    calibrators = load_calibrators(xp, list_path, model, wave_unit, flux_unit, output)
+    calibrators = load_calibrators(xp, list_path, model, output=output, reader=reader)
     fingerprint = _fingerprint(model, calibrators, (schedule, solver, space, seed or 0, __version__))
     # This pool's threads do not hold up Ctrl-C, as those of concurrent.futures would.
     with single_threaded_blas(), ThreadPool(min(jobs or usable_cores(), len(model.bases))) as pool:

@@ -9,7 +9,8 @@ from xpcal.arrays import Floats
 from xpcal.cli import options
 from xpcal.cli.commands.info import summaries
 from xpcal.cli.messages import one_line
-from xpcal.cli.provenance import model_meta, provenance
+from xpcal.cli.provenance import provenance
+from xpcal.cli.spectra_options import spectra_reader
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.atomic import STDOUT, check_output
 from xpcal.formats.files.streams import label_of
@@ -20,7 +21,7 @@ from xpcal.model import Model
 from xpcal.observables import BANDS
 from xpcal.products import units
 from xpcal.products.any_file import open_anything
-from xpcal.products.models import load_model
+from xpcal.products.models import load_model, model_meta
 from xpcal.products.spectra.grid import read_grid
 from xpcal.products.spectra.reader import InternalReader, SpectraReader
 from xpcal.products.survey import survey
@@ -35,7 +36,7 @@ _FAINTEST_RESPONSE = 1e-6
 @click.option("--table", is_flag=True, help="Write a model's centroid dispersion and response. -o implies it.")
 @options.grid_option("320:1100:0.5", "nm")
 @options.table_output
-@options.spectra_units
+@spectra_reader
 @options.verbosity
 def command(
     subjects: tuple[str, ...],
@@ -43,8 +44,7 @@ def command(
     grid: str,
     output: str,
     output_format: str | None,
-    wave_unit: str | None,
-    flux_unit: str | None,
+    reader: SpectraReader,
 ) -> None:
     """Say what a file or a model holds, or list what is built in.
 
@@ -72,7 +72,7 @@ def command(
     piped = not subjects and options.stdin_has_data()
     blocks = [] if subjects or piped else [summaries.installation_lines()]
     for subject in ["-"] if piped else subjects:
-        blocks += _describe(subject, SpectraReader(wave_unit, flux_unit))
+        blocks += _describe(subject, reader)
     click.echo("\n\n".join(map(_aligned, blocks)))
 
 

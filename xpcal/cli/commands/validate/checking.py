@@ -26,6 +26,9 @@ from xpcal.validation.report import html_report, summary_lines
 Results = dict[str, Findings]
 """By the name of the model."""
 
+xp_argument = click.argument("xp", default="-", type=options.PATH)
+LIST_HELP = "A calibrator list: source_id and sed."
+
 models_option = click.option(
     "--model",
     "model_names",
