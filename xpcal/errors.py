@@ -29,6 +29,15 @@ class XpcalWarning(UserWarning):
     """A result stands, but the user should know something about it."""
 
 
+class GuessWarning(XpcalWarning, DataError):
+    """A file could be read in more than one way. Under `--strict` it is raised, and ends the run as bad data."""
+
+
+def guess(message: str) -> None:
+    """Warn that a guess was made about a file. The message names the other reading, and the option that settles it."""
+    warnings.warn(message, GuessWarning, stacklevel=2)
+
+
 def warn(message: str) -> None:
     """Raise an `XpcalWarning`. The command line shows each distinct message once, on one line."""
     warnings.warn(message, XpcalWarning, stacklevel=2)

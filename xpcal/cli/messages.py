@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import click
 
-from xpcal.errors import XpcalWarning
+from xpcal.errors import GuessWarning, XpcalWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Progress = Callable[[float | None, str], None]
@@ -22,7 +22,7 @@ _warned: set[str] = set()
 
 
 def verbosity_options(function: Function) -> Function:
-    """-q and -v, which the command itself does not receive."""
+    """-q, -v and --strict, which the command itself does not receive."""
 
     def remember(_context: click.Context, option: click.Parameter, given: bool) -> None:
         _flags.update([str(option.name)] if given else [])
@@ -32,7 +32,14 @@ def verbosity_options(function: Function) -> Function:
             *names.split(), is_flag=True, is_eager=True, expose_value=False, callback=remember, help=text
         )
         function = add(function)
-    return function
+    text = "Stop with an error wherever a guess about a file would give a warning."
+    add = click.option("--strict", is_flag=True, is_eager=True, expose_value=False, callback=_be_strict, help=text)
+    return add(function)
+
+
+def _be_strict(_context: click.Context, _option: click.Parameter, given: bool) -> None:
+    if given:
+        warnings.simplefilter("error", GuessWarning)
 
 
 def say(message: str) -> None:
