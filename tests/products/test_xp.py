@@ -249,3 +249,36 @@ def test_damage_anywhere_is_read_or_refused_but_never_crashes(read, form):
         except DataError:
             refused += 1
     assert refused > 5
+
+
+def square(band):
+    """Whole correlation matrices."""
+    part = XP.bands[band]
+    return part.covariance() / (part.errors[:, :, None] * part.errors[:, None, :])
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda matrix: str(matrix.tolist()),
+        lambda matrix: str(tuple(matrix.ravel().tolist())),
+        lambda matrix: np.array2string(matrix, threshold=10_000, precision=12),
+    ],
+)
+def test_whole_correlation_matrices_in_text(read, spell):
+    rows = [row | {"bp_coefficient_correlations": spell(m)} for row, m in zip(ROWS, square("bp"), strict=True)]
+    found = read(csv_text([*rows[:-1], ROWS[-1]]))
+    np.testing.assert_allclose(found.bands["bp"].correlations, XP.bands["bp"].correlations, atol=1e-7)
+
+
+@pytest.mark.parametrize("extension", ["fits", "ecsv"])
+def test_whole_correlation_matrices_in_typed_tables(read, tmp_path, extension):
+    columns = {"source_id": XP.source_id, **ARRAYS, "rp_coefficient_correlations": square("rp")}
+    Table(columns).write(tmp_path / f"xp.{extension}")
+    found = read((tmp_path / f"xp.{extension}").read_bytes())
+    np.testing.assert_allclose(found.bands["rp"].correlations, XP.bands["rp"].correlations, atol=1e-7)
+
+
+def test_a_covariance_is_not_taken_for_correlations(read):
+    with pytest.raises(DataError, match=r"row 1.*not symmetric with a diagonal of ones"):
+        read(csv_text([ROWS[0] | {"bp_coefficient_correlations": str((square("bp")[0] / 4).tolist())}]))

@@ -11,6 +11,7 @@ from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, TableInput
 from xpcal.formats.writers.output_table import Column
+from xpcal.products.choice import Choice, SourceId, chosen_tables
 from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
 
@@ -67,17 +68,31 @@ def describe_notes(notes: Counter[str]) -> list[str]:
     return [template.replace("{sources}", sources) for template, sources in counted.items()]
 
 
-def read_batches(paths: Sequence[str], *readers: Reader, keep: Sequence[str] = ()) -> Iterator[Batch[Any]]:
-    """Batches from the first of `readers` that fits each file, in one thread. A bad row raises `DataError`."""
+def read_batches(
+    paths: Sequence[str],
+    *readers: Reader,
+    keep: Sequence[str] = (),
+    choice: Choice | None = None,
+    found: set[SourceId] | None = None,
+) -> Iterator[Batch[Any]]:
+    """Batches from the first of `readers` that fits each file, in one thread. A bad row raises `DataError`.
+
+    With a `choice`, other sources are passed over, and `Choice.check` is called at the end. A caller that gives
+    `found` gets the chosen ids that were met added to it, and makes that call itself.
+    """
     by_kind = {reader.kind: reader for reader in readers}
     notes: Counter[str] = Counter()
+    met = set() if found is None else found
     for path in paths:
         for kind, table in tables_of_kind(path, list(by_kind)):
-            for parse in by_kind[kind].batches(table, fields_to_keep(table, keep), 1024):
-                batch = parse()
-                if batch.rejected:
-                    raise DataError(str(batch.rejected[0]))
-                notes += batch.notes
-                yield batch
+            for chosen in chosen_tables(table, kind, choice, met):
+                for parse in by_kind[kind].batches(chosen, fields_to_keep(table, keep), 1024):
+                    batch = parse()
+                    if batch.rejected:
+                        raise DataError(str(batch.rejected[0]))
+                    notes += batch.notes
+                    yield batch
     for message in describe_notes(notes):
         warn(message)
+    if choice and found is None:
+        choice.check(met, paths)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
@@ -12,16 +12,21 @@ import numpy as np
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.errors import DataError
 from xpcal.formats.readers import fields
+from xpcal.formats.readers.cells import TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
 from xpcal.model import Model
 from xpcal.observables import BANDS, Coefficients, Xp, join_xp
+from xpcal.products.choice import Choice
 from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, read_batches, units_of
 
 _NO_CORRELATIONS = "no correlations for {sources}, whose errors are NaN; --independent treats them as uncorrelated"
 _NO_SPECTRUM = "neither BP nor RP for {sources}, whose results are empty"
 _NOT_TRUNCATED = "no number of relevant bases for {sources}, which keep all their coefficients"
+_NOT_CORRELATIONS = (
+    "is a square matrix, but not symmetric with a diagonal of ones; give the correlations, not covariances"
+)
 _ROUNDING_OF_CORRELATIONS = 1e-3
 _SPELLINGS = {
     "coefficients": r"{band}_coef(?:f|ficient)?s?",
@@ -93,7 +98,7 @@ class XpReader:
         if chunk.problems:
             xp, kept = xp.take(good), {name: column[good] for name, column in kept.items()}
         notes = Counter({template: int((rows & good).sum()) for template, rows in noted.items()})
-        rows = chunk.first_row + np.flatnonzero(good)
+        rows = chunk.rows[good]
         return Batch(xp, chunk.label, rows, kept, units_of(keep), chunk.bad_rows(ids), notes, chunk.share_read)
 
     def _parse_band(self, chunk: Chunk, band: str, found: _BandFields, noted: dict[str, Flags]) -> Coefficients:
@@ -134,7 +139,7 @@ class XpReader:
         if not columns:
             zeros = np.zeros((chunk.size, count), np.float32) if self.independent else None
             return zeros, np.full(chunk.size, not self.independent)
-        correlations, present = _read_array(chunk, columns, count, (-bound, bound))
+        correlations, present = _checked(chunk, columns[0], *_triangles(chunk, columns, size), count, (-bound, bound))
         if self.independent:
             correlations[~present] = 0.0
         return correlations, ~present & (not self.independent)
@@ -146,9 +151,9 @@ def xp_reader(model: Model, *, errors: bool = True, independent: bool = False, t
     return XpReader(bases, errors, independent, truncate)
 
 
-def load_xp(paths: Sequence[str], reader: XpReader) -> Xp:
-    """Every source of some small files, as one batch."""
-    return join_xp([batch.data for batch in read_batches(paths, reader)])
+def load_xp(paths: Sequence[str], reader: XpReader, choice: Choice | None = None) -> Xp:
+    """Every source of some small files, or the chosen ones, as one batch."""
+    return join_xp([batch.data for batch in read_batches(paths, reader, choice=choice)])
 
 
 def _array_fields(table: TableInput, band: str, part: str) -> list[Field]:
@@ -167,11 +172,39 @@ def _read_array(
     chunk: Chunk, columns: list[Field], size: int | None, allowed: tuple[float, float]
 ) -> tuple[Floats, Flags]:
     """An (n, size) array with rows of NaN where it is missing, and which rows it is there for."""
+    return _checked(chunk, columns[0], *_elements(chunk, columns, size), size, allowed)
+
+
+def _elements(chunk: Chunk, columns: list[Field], size: int | None) -> tuple[Floats, Integers]:
     if len(columns) == 1:
-        values, counts = chunk.arrays(columns[0], size)
-    else:
-        values = np.column_stack([chunk.numbers(column) for column in columns])
-        counts = np.full(chunk.size, len(columns))
+        return chunk.arrays(columns[0], size)
+    return np.column_stack([chunk.numbers(column) for column in columns]), np.full(chunk.size, len(columns))
+
+
+def _triangles(chunk: Chunk, columns: list[Field], size: int) -> tuple[Floats, Integers]:
+    """As `_elements`, for correlations. Of a whole matrix, as GaiaXPy saves it, the lower triangle is taken."""
+    count, cells = size * (size - 1) // 2, chunk.cells[columns[0]]
+    if isinstance(cells, TextCells):
+        chunk = replace(chunk, cells=chunk.cells | {columns[0]: cells.flattened()})
+    values, counts = _elements(chunk, columns, count)
+    square = counts == size**2
+    if not square.any():
+        return values, counts
+    matrices = _elements(chunk, columns, size**2)[0].reshape(-1, size, size)
+    departure = np.maximum(
+        np.abs(matrices - matrices.swapaxes(1, 2)).max(axis=(1, 2)),
+        np.abs(np.diagonal(matrices, axis1=1, axis2=2) - 1).max(axis=1),
+    )
+    rows, others = np.tril_indices(size, -1)
+    values = np.where(square[:, None], matrices[:, rows, others], values[:, :count])
+    wrong = square & ~(departure <= _ROUNDING_OF_CORRELATIONS) & ~np.isnan(values).all(axis=1)
+    chunk.flag(wrong, columns[0], _NOT_CORRELATIONS)
+    return values, np.where(square, count, counts)
+
+
+def _checked(
+    chunk: Chunk, column: Field, values: Floats, counts: Integers, size: int | None, allowed: tuple[float, float]
+) -> tuple[Floats, Flags]:
     if size is None:
         size = int(np.bincount(counts[counts > 1], minlength=2)[1:].argmax()) + 1
     if values.shape[1] != size:
@@ -179,7 +212,6 @@ def _read_array(
     low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
     present: Flags = np.isfinite(low) & np.isfinite(high)
     present[~present] = ~np.isnan(values[~present]).all(axis=1)
-    column = columns[0]
     chunk.flag(
         present & (counts != size),
         column,

@@ -8,6 +8,7 @@ from typing import Any
 from xpcal.errors import DataError
 from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.output_table import Meta, Table
+from xpcal.products.choice import Choice
 from xpcal.products.reading import Batch, Reader
 
 _VALUES_IN_BATCH = 1 << 19
@@ -29,6 +30,8 @@ class Job:
     """About how many numbers a source takes while it is computed, which bounds the size of a batch."""
     legend: tuple[str, ...] = ()
     """What the numbers mean, for people whose output format has no header to say it in."""
+    choice: Choice | None = None
+    """The only sources to be read, if not all."""
 
     @property
     def max_rows(self) -> int:

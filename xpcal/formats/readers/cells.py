@@ -3,8 +3,9 @@
 Each method that can fail takes `flag`, which it calls with a row and the cause, and then goes on.
 """
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,10 @@ from xpcal.native import kernels
 
 Flag = Callable[[int, str], None]
 _SHORT_CELL = 64
+_OPENS_MATRIX = np.isin(np.arange(256), list(b"([{a \r\n"))
+_MATRIX = re.compile(rb"\s*(?:array\()?[(\[{]\s*(?:array\()?[(\[{].*[)\]}]\s*", re.DOTALL)
+_NUMPY_WORDS = re.compile(rb"array|,\s*dtype=\w+|np\.float\d+")
+_BRACKETS_TO_SPACES = bytes.maketrans(b"()[]{}", b" " * 6)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,19 @@ class TextCells:
     @property
     def nbytes(self) -> int:
         return self.bounds.nbytes + int(np.diff(self.bounds).sum())
+
+    def take(self, rows: Integers | slice) -> "TextCells":
+        """Some of the cells."""
+        return replace(self, bounds=self.bounds[rows])
+
+    def flattened(self) -> "TextCells":
+        """The same cells, with each list of lists spelled as one list."""
+        seconds = self.bounds[self.bounds[:, 1] - self.bounds[:, 0] > 2, 0] + 1
+        if not (_OPENS_MATRIX[self.text[seconds]] | (self.text[seconds - 1] == ord("a"))).any():
+            return self
+        cells = [self.text[start:end].tobytes() for start, end in self.bounds.tolist()]
+        flat = TextCells.of([_without_brackets(cell) if _MATRIX.fullmatch(cell) else cell for cell in cells])
+        return replace(self, text=flat.text, bounds=flat.bounds)
 
     def texts(self, rows: Integers | slice = slice(None)) -> list[str]:
         data = self.text.data
@@ -101,6 +119,10 @@ class ScalarCells:
     def nbytes(self) -> int:
         return self.values.nbytes
 
+    def take(self, rows: Integers | slice) -> "ScalarCells":
+        """Some of the cells."""
+        return ScalarCells(self.values[rows], None if self.missing is None else self.missing[rows])
+
     def texts(self) -> list[str]:
         absent = np.isnan(self.numbers(lambda *_: None))
         return ["" if gone else str(value) for value, gone in zip(self.values, absent, strict=True)]
@@ -133,6 +155,10 @@ class ArrayCells:
     def nbytes(self) -> int:
         return int(self.counts.sum()) * self.dtype.itemsize
 
+    def take(self, rows: Integers | slice) -> "ArrayCells":
+        """Some of the cells."""
+        return replace(self, offsets=self.offsets[rows], counts=self.counts[rows])
+
     def texts(self) -> list[str]:
         values, counts = self.arrays(None, lambda *_: None)
         return [str(row[:count]) for row, count in zip(values.tolist(), counts, strict=True)]
@@ -160,6 +186,10 @@ class ArrayCells:
 
 
 Cells = TextCells | ScalarCells | ArrayCells
+
+
+def _without_brackets(cell: bytes) -> bytes:
+    return (_NUMPY_WORDS.sub(b"", cell) if b"a" in cell else cell).translate(_BRACKETS_TO_SPACES)
 
 
 def _windows(data: Bytes, starts: Integers, size: int) -> Bytes:

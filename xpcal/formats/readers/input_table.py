@@ -51,6 +51,21 @@ class Chunk:
     share_read: float | None = None
     problems: dict[int, tuple[str, str]] = field(default_factory=dict)
     """The column and the cause of the first fault in each bad row."""
+    picked: Integers | None = None
+    """The file's number for each row, where these do not simply count up from `first_row`."""
+
+    @property
+    def rows(self) -> Integers:
+        """The file's number for each row."""
+        return self.first_row + np.arange(self.size) if self.picked is None else self.picked
+
+    def take(self, rows: Integers) -> "Chunk":
+        """Some of the rows, with their faults and their numbers in the file. Nothing is parsed."""
+        numbers = self.rows[rows]
+        problems = {new: self.problems[old] for new, old in enumerate(rows.tolist()) if old in self.problems}
+        cells = {column: part.take(rows) for column, part in self.cells.items()}
+        first_row = int(numbers[0]) if len(rows) else self.first_row
+        return Chunk(self.label, first_row, len(rows), cells, self.share_read, problems, numbers)
 
     def flag(self, rows: Flags, column: Field, reason: str | Callable[[int], str]) -> None:
         """Mark rows as bad."""
@@ -65,8 +80,9 @@ class Chunk:
 
     def bad_rows(self, ids: AnyArray | None = None) -> list[BadRow]:
         """The faults so far, in the order of the rows."""
+        numbers = self.rows
         return [
-            BadRow(self.label, self.first_row + row, "" if ids is None else str(ids[row] or ""), *self.problems[row])
+            BadRow(self.label, int(numbers[row]), "" if ids is None else str(ids[row] or ""), *self.problems[row])
             for row in sorted(self.problems)
         ]
 
