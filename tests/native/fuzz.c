@@ -67,6 +67,25 @@ static void check_split(const char *text, size_t size) {
     free(bounds), free(counts);
 }
 
+/* Random bytes are encoded with white space strewn in, and must come back; then any text must be safe. */
+static void check_base64(const char *any, size_t any_size) {
+    static const char LETTERS[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    uint8_t plain[300], draft[LONGEST];
+    size_t count = 3 * below(100), size = 0, taken, spacing = 2 + below(100);
+    for (size_t i = 0; i < count; i++) plain[i] = (uint8_t)next();
+    for (size_t i = 0; i < count; i += 3)
+        for (int shift = 18; shift >= 0; shift -= 6) {
+            if (!below(spacing)) draft[size++] = (uint8_t)" \t\r\n"[below(4)];
+            draft[size++] = (uint8_t)LETTERS[(plain[i] << 16 | plain[i + 1] << 8 | plain[i + 2]) >> shift & 63];
+        }
+    uint8_t *text = memcpy(malloc(size), draft, size), *out = malloc(size / 4 * 3), *other = malloc(any_size / 4 * 3);
+    assert(decode_base64(text, size, &taken, out) == count && taken == size && !memcmp(out, plain, count));
+    if (size) text[below(size)] = (uint8_t)next();
+    assert(decode_base64(text, size, &taken, out) <= taken / 4 * 3 && taken <= size);
+    assert(decode_base64((const uint8_t *)any, any_size, &taken, other) <= taken / 4 * 3 && taken <= any_size);
+    free(text), free(out), free(other);
+}
+
 static void check_print(void) {
     double value = any_double();
     char *out = malloc(NUMBER_ROOM), expected[64] = "";
@@ -95,6 +114,7 @@ int main(int argc, char **argv) {
         char *text = make_text(&size);
         parsed += check_parse(text, size);
         check_split(text, size);
+        check_base64(text, size);
         free(text);
         for (int i = 0; i < 50; i++) check_print();
         check_pack();

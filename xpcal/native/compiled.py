@@ -28,6 +28,10 @@ def parse_cells(text: Bytes, bounds: Integers, width: int) -> tuple[Floats, Inte
     return values, counts
 
 
+def decode_base64(text: Bytes, out: Bytes) -> tuple[int, int]:
+    return _kernels.decode_base64(text, out)
+
+
 def print_rows(values: Floats, heads: Sequence[bytes], labels: Sequence[bytes], tails: Sequence[bytes]) -> memoryview:
     rows, lines, _ = values.shape
     if not rows * lines:

@@ -56,6 +56,20 @@ static PyObject *py_parse_cells(PyObject *self, PyObject *args) {
     return finish(valid, cells, (Py_buffer *[]){&text, &bounds, &values, &counts, NULL});
 }
 
+static PyObject *py_decode_base64(PyObject *self, PyObject *args) {
+    Py_buffer text, out;
+    if (!PyArg_ParseTuple(args, "y*w*", &text, &out)) return NULL;
+    size_t taken = 0, written = 0;
+    int valid = out.len >= text.len / 4 * 3;
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        written = decode_base64(text.buf, (size_t)text.len, &taken, out.buf);
+        Py_END_ALLOW_THREADS
+    }
+    PyObject *found = finish(valid, written, (Py_buffer *[]){&text, &out, NULL});
+    return found ? Py_BuildValue("Nn", found, (Py_ssize_t)taken) : NULL;
+}
+
 static char *append(char *out, const char *text, const int64_t *pair) {
     memcpy(out, text + pair[0], (size_t)(pair[1] - pair[0]));
     return out + (pair[1] - pair[0]);
@@ -115,6 +129,7 @@ static PyObject *py_pack_covariance(PyObject *self, PyObject *args) {
 static PyMethodDef methods[] = {
     {"split_rows", py_split_rows, METH_VARARGS, NULL},
     {"parse_cells", py_parse_cells, METH_VARARGS, NULL},
+    {"decode_base64", py_decode_base64, METH_VARARGS, NULL},
     {"print_rows", py_print_rows, METH_VARARGS, NULL},
     {"pack_covariance", py_pack_covariance, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -14,6 +14,8 @@ size_t split_rows(const char *text, size_t size, size_t *position, char delimite
 
 int64_t parse_numbers(const char *p, const char *end, double *values, size_t room);
 
+size_t decode_base64(const uint8_t *text, size_t size, size_t *taken, uint8_t *out);
+
 char *print_number(char *out, double value);
 
 void pack_doubles(const double *correlations, const double *errors, size_t size, double *packed);

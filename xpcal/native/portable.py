@@ -1,5 +1,6 @@
 """The hot loops in Python and NumPy: the definition of what the C does, and its stand-in with no compiler."""
 
+import binascii
 import re
 from collections.abc import Sequence
 from functools import cache
@@ -10,6 +11,7 @@ from xpcal.arrays import Bytes, Floats, Integers
 
 _CLOSING = {b"(": b")", b"[": b"]", b"{": b"}"}
 _SPACE = b" \t\r\n"
+_BASE64 = re.compile(rb"[A-Za-z0-9+/ \t\r\n]*")
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
 
 
@@ -95,6 +97,20 @@ def parse_cells(text: Bytes, bounds: Integers, width: int) -> tuple[Floats, Inte
         counts[row] = len(numbers)
         values[row, : len(numbers)] = numbers[:width]
     return values, counts
+
+
+def decode_base64(text: Bytes, out: Bytes) -> tuple[int, int]:
+    """Decode whole groups of four letters, skipping white space, up to any other character, such as = or <.
+
+    `out` has room for three bytes for every four of `text`. Returns how many were written, and where the last
+    whole group ends.
+    """
+    run = text[: _skip(_BASE64, text.data, 0)].tobytes().rstrip(_SPACE)
+    for _ in range(len(run.translate(None, _SPACE)) % 4):
+        run = run[:-1].rstrip(_SPACE)
+    decoded = np.frombuffer(binascii.a2b_base64(run), np.uint8)
+    out[: len(decoded)] = decoded
+    return len(decoded), len(run)
 
 
 def print_rows(values: Floats, heads: Sequence[bytes], labels: Sequence[bytes], tails: Sequence[bytes]) -> memoryview:
