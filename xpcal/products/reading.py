@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
-from xpcal.arrays import Integers
+from xpcal.arrays import Floats, Integers
 from xpcal.errors import DataError, warn
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
@@ -35,6 +35,8 @@ class Batch(Generic[Data]):
     share_read: float | None = None
     table_index: int = 0
     """Counts the tables of a run. With `rows` it tells sources apart, however they fall into batches."""
+    given: dict[str, Floats] = field(default_factory=dict)
+    """The numbers in the columns that `Job.columns` names, one for each source; NaN where a cell has none."""
 
 
 class Reader(Protocol):

@@ -32,6 +32,10 @@ class Job:
     """What the numbers mean, for people whose output format has no header to say it in."""
     choice: Choice | None = None
     """The only sources to be read, if not all."""
+    columns: tuple[str, ...] = ()
+    """Columns of the input or of a joined table that `compute` reads from `batch.given`."""
+    prepare: Callable[[Batch[Any]], Batch[Any]] | None = None
+    """What the runner does to a batch before `run`: it joins other columns, and fills `given`."""
 
     @property
     def max_rows(self) -> int:
@@ -53,8 +57,15 @@ class Job:
         for index in range(len(batch.rows)):
             one = slice(index, index + 1)
             kept = {name: column[one] for name, column in batch.kept.items()}
+            given = {name: column[one] for name, column in batch.given.items()}
             single = replace(
-                batch, data=batch.data.take(one), rows=batch.rows[one], kept=kept, rejected=[], notes=Counter()
+                batch,
+                data=batch.data.take(one),
+                rows=batch.rows[one],
+                kept=kept,
+                given=given,
+                rejected=[],
+                notes=Counter(),
             )
             table, bad, noted = self.run(single)
             tables, rejected, notes = tables + table, rejected + bad, notes + noted
