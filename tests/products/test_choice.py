@@ -80,7 +80,8 @@ def test_a_row_without_an_id_is_passed_over_with_a_warning(saved):
     "text",
     [
         "source_id,wavelength,flux\na,400,1\na,500,oops\n7,400,3\n7,500,4\nb,400,x\nb,500,6\nc,400,7\nc,500,8\n",
-        'source_id,wavelength,flux\na,"(400, 500)","(1, 2)"\nb,"(400,500)","(1,oops)"\n7,"(400,500)","(3,4)"\nc,"(400,500)","(7,8)"\n',
+        'source_id,wavelength,flux\n1,"(400, 500)","(1, 2)"\nb,"(400,500)","(1,oops)"\n'
+        '7,"(400,500)","(3,4)"\nc,"(400,500)","(7,8)"\n',
     ],
 )
 def test_spectra_are_chosen_in_both_forms(saved, text):
