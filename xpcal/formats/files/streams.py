@@ -16,6 +16,7 @@ import numpy as np
 from xpcal import limits
 from xpcal.arrays import Bytes
 from xpcal.errors import DataError
+from xpcal.formats.files.urls import file_name_of, is_url, open_url, without_password
 
 STDIN = "-"
 _PACKING_SUFFIXES = (".gz", ".bz2", ".xz")
@@ -34,7 +35,7 @@ class Stream:
         self._outer = outer
         self._ahead = b""
         self._taken = 0
-        self._size = None if outer else _regular_size(file)
+        self._size = _regular_size(file) if isinstance(file, io.FileIO) else None
 
     def inner(self, file: Any, member: str | None = None) -> "Stream":
         """The stream of `file`, which decodes this one or is its zip member."""
@@ -46,6 +47,9 @@ class Stream:
         """How much of the file on disk has been read, if its size is known."""
         if self._outer:
             return self._outer.share_read()
+        if hasattr(self._file, "share_read"):
+            share: float | None = self._file.share_read()
+            return share
         return min(self._file.tell() / self._size, 1.0) if self._size else None
 
     def peek(self, size: int) -> bytes:
@@ -122,13 +126,13 @@ class Stream:
 
 def stem_of(name: str) -> str:
     """A file's name without its folder, its compression suffix and its extension."""
-    path = PurePath(name)
+    path = PurePath(file_name_of(name) if is_url(name) else name)
     return (PurePath(path.stem) if path.suffix.lower() in _PACKING_SUFFIXES else path).stem
 
 
 def label_of(path: str) -> str:
     """What messages call an input."""
-    return "standard input" if path == STDIN else path
+    return "standard input" if path == STDIN else without_password(path) if is_url(path) else path
 
 
 def damaged(label: str, part: str) -> DataError:
@@ -151,9 +155,10 @@ class Unpacked:
 
 @contextmanager
 def open_input(path: str) -> Iterator[Unpacked]:
-    """A file, or standard input for "-"."""
+    """A file, a URL, or standard input for "-"."""
     try:
-        file = io.FileIO(sys.stdin.fileno() if path == STDIN else path, closefd=path != STDIN)
+        local = sys.stdin.fileno() if path == STDIN else path
+        file = open_url(path) if is_url(path) else io.FileIO(local, closefd=path != STDIN)
     except OSError as error:
         raise DataError(f"{label_of(path)}: cannot be opened: {error.strerror}") from error
     with file:
