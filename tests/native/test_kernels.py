@@ -62,7 +62,11 @@ def test_both_accept_and_decline_the_same_cells(middle, before, after, width):
 
 
 @given(
-    st.text('ab,;\t "#\r\n', max_size=60), st.sampled_from(",;\t "), st.booleans(), st.integers(1, 4), st.integers(1, 5)
+    st.lists(st.sampled_from([*'ab,;\t "#\r\n', "#N/A", "#DIV/0!", "#NAME?"]), max_size=60).map("".join),
+    st.sampled_from(",;\t "),
+    st.booleans(),
+    st.integers(1, 4),
+    st.integers(1, 5),
 )
 def test_both_split_any_text_alike(text, delimiter, final, width, max_rows):
     ours, theirs = (k.split_rows(as_array(text), 0, delimiter, final, width, max_rows) for k in (compiled, portable))

@@ -282,3 +282,8 @@ def test_whole_correlation_matrices_in_typed_tables(read, tmp_path, extension):
 def test_a_covariance_is_not_taken_for_correlations(read):
     with pytest.raises(DataError, match=r"row 1.*not symmetric with a diagonal of ones"):
         read(csv_text([ROWS[0] | {"bp_coefficient_correlations": str((square("bp")[0] / 4).tolist())}]))
+
+
+def test_a_failed_formula_for_an_id_is_no_comment(read):
+    with pytest.raises(DataError, match="row 2, column source_id"):
+        read(csv_text([ROWS[0], ROWS[1] | {"source_id": "#N/A"}, ROWS[2]]))

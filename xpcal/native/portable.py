@@ -12,6 +12,7 @@ from xpcal.arrays import Bytes, Floats, Integers
 _CLOSING = {b"(": b")", b"[": b"]", b"{": b"}"}
 _SPACE = b" \t\r\n"
 _BASE64 = re.compile(rb"[A-Za-z0-9+/ \t\r\n]*")
+_FAILED_FORMULA = rb"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)"
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
 
 
@@ -20,17 +21,19 @@ def split_rows(
 ) -> tuple[Integers, Integers, int]:
     """Find the cells of up to `max_rows` rows, skipping blank lines and # comments.
 
+    A first cell such as #N/A, which a spreadsheet writes for a formula that failed, starts no comment.
     A space as the delimiter means any run of spaces and tabs. Unless `final`, a row needs its newline.
     Returns the (rows, width, 2) start and end of each cell, inside any quotes and padding; the number of
     cells in each row, less empty ones past `width`, or -1 if it ends inside quotes; and where to go on from.
     """
     data = text.data
     padding = _patterns(delimiter)[0]
+    failure = re.compile(_FAILED_FORMULA + b"[%b\r\n]" % (b" \t" if delimiter == " " else delimiter.encode()))
     bounds: list[list[tuple[int, int]]] = []
     counts: list[int] = []
     while len(counts) < max_rows and start < len(data):
         at = _skip(padding, data, start)
-        is_row = at < len(data) and data[at] not in b"#\r\n"
+        is_row = at < len(data) and (data[at] not in b"#\r\n" or bool(failure.match(data, at)))
         cells, closed, at = _split_row(data, at, delimiter) if is_row else ([], True, _skip(_REST_OF_LINE, data, at))
         if at == len(data) and not final:
             break

@@ -19,6 +19,18 @@ static size_t skip_line(const char *text, size_t size, size_t at) {
     return at;
 }
 
+/* Whether a line starts a comment. What a spreadsheet writes for a formula that failed is a cell instead. */
+static int is_comment(const char *line, size_t size, char delimiter) {
+    static const char *const FAILURES[] = {"#N/A",   "#REF!",  "#VALUE!", "#NAME?", "#DIV/0!",
+                                           "#NUM!", "#NULL!", "#SPILL!", "#CALC!", NULL};
+    if (*line != '#') return 0;
+    for (const char *const *word = FAILURES; *word; word++) {
+        size_t length = strlen(*word);
+        if (length < size && !memcmp(line, *word, length) && ends_cell(line[length], delimiter)) return 0;
+    }
+    return 1;
+}
+
 /* The quote that closes the one at `at`, or `size`. A doubled quote is part of the cell. */
 static size_t closing_quote(const char *text, size_t size, size_t at) {
     for (at++; at < size; at += 2) {
@@ -68,7 +80,7 @@ size_t split_rows(const char *text, size_t size, size_t *position, char delimite
     size_t rows = 0;
     while (rows < max_rows && *position < size) {
         size_t at = skip_padding(text, size, *position, delimiter);
-        int is_row = at < size && text[at] != '#' && !is_newline(text[at]);
+        int is_row = at < size && !is_newline(text[at]) && !is_comment(text + at, size - at, delimiter);
         if (is_row)
             counts[rows] = split_row(text, size, &at, delimiter, width, bounds + 2 * width * rows);
         else
