@@ -16,17 +16,20 @@ from xpcal.validation.statistics import percentiles, row_rms
 BOUNDARY = 640.0
 """Internal spectra are BP's below this wavelength, and RP's from it on."""
 GREY_RANGE = (400.0, 900.0)
+"""A grey scale is measured between these wavelengths in nm, clear of the systematics at both ends."""
 SPACES = {"ics": "internal", "ecs": "calibrated"}
 """The two kinds of spectra: what tables call them, and what sentences do."""
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Of n sources on `GRID`."""
+    """How far the spectra of n sources lie from those expected. Arrays are (n, len(GRID)), in per cent."""
 
     percent: Floats
     """100·(observed / expected − 1)"""
     error: Floats
+    expected_error: Floats | float = 0.0
+    """The part of `error`, in quadrature, that comes from the expected spectrum."""
 
     @classmethod
     def between(cls, observed: Projected, expected: Projected) -> Self:
@@ -35,7 +38,7 @@ class Residuals:
         own = np.nan if observed.error is None else observed.error
         other = 0.0 if expected.error is None else np.nan_to_num(expected.error)
         error = np.hypot(own, other) / level
-        return cls(observed.flux / level - 100, np.where(error > 0, error, np.nan))
+        return cls(observed.flux / level - 100, np.where(error > 0, error, np.nan), other / level)
 
     @property
     def grey(self) -> Floats:
@@ -44,19 +47,23 @@ class Residuals:
 
     @property
     def normalised(self) -> Floats:
-        """In units of the error."""
+        """The residuals in units of their errors."""
         return self.percent / self.error
 
     def less_grey(self) -> Self:
-        """With `grey` subtracted."""
-        return replace(self, percent=self.percent - self.grey[:, None])
+        """The residuals once each expected spectrum, with its error, is scaled to the observed level."""
+        scale = 1 + self.grey[:, None] / 100
+        scale[scale <= 0] = np.nan
+        observed_variance = np.maximum(self.error**2 - self.expected_error**2, 0.0)
+        error = np.sqrt(observed_variance / scale**2 + self.expected_error**2)
+        return replace(self, percent=(100 + self.percent) / scale - 100, error=error)
 
     def rms(self, columns: Flags) -> Floats:
-        """(n,), over some of the grid."""
+        """(n,): each source's rms over these columns of the grid."""
         return row_rms(self.percent[:, columns])
 
     def at(self, wavelength: float) -> Floats:
-        """(n,), interpolated."""
+        """(n,): each source's residual, interpolated to a wavelength in nm."""
         return np.array([np.interp(wavelength, GRID, row) for row in self.percent])
 
 
