@@ -56,6 +56,13 @@ def check_stdin_once(inputs: Sequence[str]) -> None:
         raise UsageError("standard input can be read only once; name a file for one of the inputs")
 
 
+def require_flag(option: str, flag: str, given: bool) -> None:
+    """Refuse an option that was typed without the flag that it belongs to."""
+    source = click.get_current_context().get_parameter_source(option)
+    if source is click.core.ParameterSource.COMMANDLINE and not given:
+        raise UsageError(f"--{option.replace('_', '-')} has no effect without {flag}; add that, or drop it")
+
+
 def stdin_has_data() -> bool:
     """Whether standard input is a file, or a pipe that something comes through within a few seconds."""
     if sys.stdin.isatty():

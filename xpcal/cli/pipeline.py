@@ -19,6 +19,7 @@ from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.destination import choose_format, is_binary, open_output
 from xpcal.formats.writers.output_table import Table
 from xpcal.products.reading import describe_notes
+from xpcal.runner.extra_columns import with_extra_columns
 from xpcal.runner.job import Job
 from xpcal.runner.memory import keep_freed_memory
 from xpcal.runner.stream import Tally, run_stream
@@ -40,10 +41,11 @@ class Pipeline:
     inputs_from: str | None = None
     output_dir: str | None = None
     scheduler: str | None = None
+    join: str | None = None
 
     def check(self, other_inputs: Sequence[str | None] = ()) -> None:
         """Refuse options that contradict each other or would lose data, before any input is read."""
-        named = [*self.paths, *(path for path in (*other_inputs, self.inputs_from) if path)]
+        named = [*self.paths, *(path for path in (*other_inputs, self.inputs_from, self.join) if path)]
         options.check_stdin_once(named)
         if self.output_dir and self.output != STDOUT:
             raise UsageError("give either -o or --output-dir")
@@ -80,8 +82,9 @@ class Pipeline:
     def run(self, job: Job) -> None:
         """Run the job on the inputs, and give its warnings and its count of rejected rows."""
         keep_freed_memory()
+        job, keep = with_extra_columns(job, self.kept_columns, self.join)
         if self.output_dir:
-            run_into_folder(self, job)
+            run_into_folder(self, job, keep)
             return
         title = click.get_current_context().command_path
         output_format = choose_format(self.output, self.output_format)
@@ -95,7 +98,7 @@ class Pipeline:
                 job,
                 self.paths,
                 output,
-                keep=self.kept_columns,
+                keep=keep,
                 threads=self.threads,
                 reject=reject,
                 report=lambda tally: show(tally.share_done, f"{tally.written:,} sources"),
@@ -135,7 +138,7 @@ def _rejects_table(rows: list[BadRow]) -> Table:
     return Table({**columns, "row": columns["row"].astype(np.int64)})
 
 
-def run_into_folder(pipeline: Pipeline, job: Job) -> None:
+def run_into_folder(pipeline: Pipeline, job: Job, keep: tuple[str, ...] | None = None) -> None:
     """Make each output that is not up to date. A failed input does not stop the others, but ends in `DataError`."""
     from xpcal.runner import receipts
     from xpcal.runner.cluster import run_files_on_cluster
@@ -147,7 +150,15 @@ def run_into_folder(pipeline: Pipeline, job: Job) -> None:
 
     def task_for(path: str, output: Path, output_format: str) -> FileTask:
         meta = provenance(job.meta, [path])
-        return FileTask(Path(path), output, output_format, digest, meta, pipeline.kept_columns, bool(pipeline.rejects))
+        return FileTask(
+            Path(path),
+            output,
+            output_format,
+            digest,
+            meta,
+            pipeline.kept_columns if keep is None else keep,
+            bool(pipeline.rejects),
+        )
 
     tasks = plan(pipeline.paths, folder, pipeline.output_format, task_for)
     try:

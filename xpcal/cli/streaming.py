@@ -42,7 +42,15 @@ def streaming(metavar: str, *, keep: bool = True, folder: bool = True) -> Callab
     return decorate
 
 
-_KEEP = click.option("--keep", metavar="COL,COL", multiple=True, help="Copy these input columns to the output.")
+_KEEP = options.combine(
+    click.option("--keep", metavar="COL,COL", multiple=True, help="Copy these input columns to the output."),
+    click.option(
+        "--join",
+        type=options.PATH,
+        metavar="TABLE",
+        help="Take columns from TABLE too, matched on source_id. With no column named, copy them all.",
+    ),
+)
 _REJECTS = click.option(
     "--rejects", type=options.PATH, metavar="FILE", help="List bad rows in FILE, with reasons, instead of stopping."
 )

@@ -13,9 +13,11 @@ from xpcal.arrays import Floats
 from xpcal.errors import DataError, UsageError, warn
 from xpcal.model import Model
 from xpcal.observables import BANDS, Spectra, Xp
+from xpcal.photometry.dereddening import Dereddened, DustTerms
 from xpcal.photometry.magnitudes import VEGA, Band, Vega, magnitudes
 from xpcal.photometry.passband import Passband
 from xpcal.photometry.systems import Standards, System
+from xpcal.spectra.dust import ExtinctionLaw
 from xpcal.spectra.projection import Operator, Projected, Projection
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors
 from xpcal.spectra.saturation import Brightness
@@ -88,6 +90,8 @@ class Photometer:
     gaia: System | None
     """Gives the G that corrections to the errors depend on. Without it, none is made."""
     brightness: Brightness
+    dust: DustTerms | None = None
+    """With these, `operator` gives the tables and the sums from which dereddened bands are mixed."""
 
     @classmethod
     def of(
@@ -97,8 +101,13 @@ class Photometer:
         bands: Sequence[Band],
         gaia: System | None = None,
         calibration_errors: bool = False,
+        law: ExtinctionLaw | None = None,
+        ebv: float | None = None,
     ) -> Self:
-        """The tables of `systems` hold only if the model is dr3."""
+        """The tables of `systems` hold only if the model is dr3.
+
+        With a `law`, dust is taken out. `ebv` is its amount if that is the same for every source.
+        """
         low, high = model.wavelength_range
         grid = np.linspace(low, high, round((high - low) / _STEP) + 1)
         weights = np.reshape([band.weights(grid) for band in bands], (len(bands), len(grid)))
@@ -106,17 +115,25 @@ class Photometer:
         totals = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
         weights = np.nan_to_num(weights / totals[:, None])
         tables: list[Operator] = [system.projection for system in systems]
-        operator = _stacked([*tables, ecs_operator(model, grid, weights)] if bands else tables)
+        implied, dust = _implied_weights(model, systems if law or calibration_errors else (), grid), None
+        if law:
+            dust = DustTerms.of(np.vstack([implied, weights]), len(implied), law.depth(grid), ebv)
+            weights = dust.weights
+        operator = _stacked([*tables, ecs_operator(model, grid, weights)] if len(weights) else tables)
         if calibration_errors:
-            weights = np.vstack([*(_implied_weights(model, system, grid) for system in systems), weights])
-            operator = with_calibration_errors(operator, model, grid, weights)
+            operator = with_calibration_errors(operator, model, grid, np.vstack([implied, weights]))
         units = np.concatenate([*(np.ones(len(system.band_names)) for system in systems), totals])
-        return cls(operator, tuple(systems), units, gaia, Brightness.of(model))
+        return cls(operator, tuple(systems), units, gaia, Brightness.of(model), dust)
 
-    def measure(self, xp: Xp, *, covariance: bool = False) -> Projected:
-        """The flux and its error in each band, and their covariance if asked for."""
-        result = _scaled(self.operator.apply(xp, covariance=covariance), self.units)
+    def measure(self, xp: Xp, *, covariance: bool = False, ebv: Floats | None = None) -> Projected:
+        """The flux and its error in each band, and their covariance if asked for. `ebv` goes with a law of dust."""
+        operator = self.operator if self.dust is None or ebv is None else Dereddened(self.operator, self.dust, ebv)
+        result = _scaled(operator.apply(xp, covariance=covariance), self.units)
         assert result.error is not None
+        if self.dust is not None and ebv is not None:
+            # A standardised system's offset mends the observed flux, so it grows with that flux.
+            bias = np.array([offset for system in self.systems for offset in system.flux_bias])
+            result.flux[:, : len(bias)] += bias * (self.dust.table_factors(ebv) - 1)
         start, g_mag = 0, None if self.gaia is None else self._g_mag(self.gaia, xp)
         for system in self.systems:
             columns = slice(start, start := start + len(system.band_names))
@@ -135,10 +152,13 @@ class Photometer:
         return np.where(np.isnan(flux), self.brightness.magnitudes(xp)["g"], magnitudes(flux, gaia.zero_points[0]))
 
 
-def _implied_weights(model: Model, system: System, grid: Floats) -> Floats:
-    """(k, len(grid)): the passbands that a system's table amounts to, found through the forward model."""
+def _implied_weights(model: Model, systems: Sequence[System], grid: Floats) -> Floats:
+    """(k, len(grid)): the passbands that the systems' tables amount to, found through the forward model."""
+    if not systems:
+        return np.empty((0, len(grid)))
     kernels = [model.instrument(band).coefficient_matrix(model.bases[band], grid) for band in BANDS]
-    return np.asarray(np.sum([rows @ kernel for rows, kernel in zip(system.rows, kernels, strict=True)], 0) * _STEP)
+    tables = np.concatenate([system.rows for system in systems], axis=1)
+    return np.asarray(np.sum([rows @ kernel for rows, kernel in zip(tables, kernels, strict=True)], 0) * _STEP)
 
 
 def uncovered(bands: Sequence[Band], wavelength: Floats, tolerance: float) -> dict[int, str]:

@@ -51,7 +51,7 @@ def run_stream(
     """Write one result for each source, in input order. Without `reject`, the first bad row raises `DataError`."""
 
     def work(parse: Callable[[], Batch[Any]], input_index: int) -> _Done:
-        batch = parse()
+        batch = job.prepare(parse()) if job.prepare else parse()
         tables, rejected, notes = job.run(batch)
         sources = len(batch.rows) + len(batch.rejected) - len(rejected)
         unknown = batch.share_read is None and len(inputs) == 1

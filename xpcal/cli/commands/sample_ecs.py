@@ -3,10 +3,12 @@
 import click
 
 from xpcal.cli import options
+from xpcal.cli.dust_options import deredden
 from xpcal.cli.streaming import streaming
 from xpcal.products.models import load_model
 from xpcal.products.spectra.grid import read_grid
 from xpcal.runner.job import Job
+from xpcal.runner.jobs.per_source import Dust
 from xpcal.runner.jobs.sample_ecs import sample_ecs_job
 from xpcal.runner.jobs.sampling import Sampling
 
@@ -16,8 +18,9 @@ from xpcal.runner.jobs.sampling import Sampling
 @options.grid_option("336:1020:2", "nm")
 @options.error_options
 @options.calibration_errors
+@deredden
 @streaming("XP")
-def command(model_name: str, grid: str, calibration_errors: bool, **flags: bool) -> Job:
+def command(model_name: str, grid: str, calibration_errors: bool, dust: Dust | None, **flags: bool) -> Job:
     """Calibrate XP coefficients into spectra.
 
     Writes source_id, wavelength (nm, in vacuum), flux and flux_error (W/m2/nm). CSV has a row for each sample.
@@ -34,4 +37,4 @@ def command(model_name: str, grid: str, calibration_errors: bool, **flags: bool)
       xpcal sample-ecs sample_data/stars.csv sample_data/quasars.csv --output-dir spectra --format parquet
     """
     sampling, model = Sampling(**flags), load_model(model_name)
-    return sample_ecs_job(model, read_grid(grid, sampling.correlations), sampling, calibration_errors)
+    return sample_ecs_job(model, read_grid(grid, sampling.correlations), sampling, calibration_errors, dust)

@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from xpcal.cli import options
+from xpcal.cli.dust_options import redden
 from xpcal.cli.spectra_options import spectra_reader
 from xpcal.cli.streaming import streaming
-from xpcal.errors import UsageError
 from xpcal.products.models import load_model
 from xpcal.products.spectra.grid import read_grid
 from xpcal.runner.job import Job
@@ -41,6 +41,7 @@ from xpcal.spectra.noise import TYPICAL_TRANSITS
     is_flag=True,
     help="Turn each name into a number, as GaiaXPy needs, and keep it in the column name.",
 )
+@redden
 @spectra_reader
 @streaming("SPECTRA")
 def command(model_name: str, sampled: bool, grid: str, **given: Any) -> Job:
@@ -55,12 +56,6 @@ def command(model_name: str, sampled: bool, grid: str, **given: Any) -> Job:
       xpcal simulate sample_data/seds/sun_like.csv --g-mag 15 --noise --seed 1 -o xp.csv
       xpcal simulate sample_data/seds/quasar.csv --sampled --grid 10:50:1 | head -n 3
     """
-    _require("grid", "--sampled", sampled)
-    _require("transits", "--noise", given["noise"])
+    options.require_flag("grid", "--sampled", sampled)
+    options.require_flag("transits", "--noise", given["noise"])
     return simulate_job(load_model(model_name), u=read_grid(grid) if sampled else None, **given)
-
-
-def _require(option: str, flag: str, given: bool) -> None:
-    source = click.get_current_context().get_parameter_source(option)
-    if source is click.core.ParameterSource.COMMANDLINE and not given:
-        raise UsageError(f"--{option} has no effect without {flag}; add that, or drop it")

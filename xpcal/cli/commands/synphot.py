@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from xpcal.cli import options
+from xpcal.cli.dust_options import deredden
 from xpcal.cli.spectra_options import spectra_reader
 from xpcal.cli.streaming import streaming
 from xpcal.photometry.magnitudes import AB, VEGA
@@ -52,6 +53,7 @@ _band_options = options.combine(
 @options.truncate
 @options.independent
 @options.calibration_errors
+@deredden
 @spectra_reader
 @streaming("XP or SPECTRA")
 def command(model_name: str, **given: Any) -> Job:

@@ -11,21 +11,25 @@ from xpcal.products.models import model_meta
 from xpcal.products.reading import Batch
 from xpcal.products.tabulation import spectra_table
 from xpcal.runner.job import Job
+from xpcal.runner.jobs.per_source import Dust, with_dust
 from xpcal.runner.jobs.sampling import Sampling, range_flag
 from xpcal.spectra.projection import Operator
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors
 from xpcal.spectra.saturation import SATURATED, Brightness
 
 
-def sample_ecs_job(model: Model, wavelength: Floats, sampling: Sampling, calibration_errors: bool = False) -> Job:
+def sample_ecs_job(
+    model: Model, wavelength: Floats, sampling: Sampling, calibration_errors: bool = False, dust: Dust | None = None
+) -> Job:
     """Spectra at `wavelength`, in nm."""
     if calibration_errors and sampling.no_errors:
         raise UsageError("--calibration-errors adds to the errors; drop --no-errors")
     operator = ecs_operator(model, wavelength)
     if calibration_errors:
         operator = with_calibration_errors(operator, model, wavelength)
-    compute = _Sampler(model, sampling, operator, wavelength, Brightness.of(model), calibration_errors)
-    return Job((sampling.reader(model),), compute, model_meta(model), sampling.values_for_each_source(wavelength))
+    compute = _Sampler(model, sampling, operator, wavelength, Brightness.of(model), calibration_errors, dust)
+    size = sampling.values_for_each_source(wavelength)
+    return with_dust(Job((sampling.reader(model),), compute, model_meta(model), size), dust)
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,15 @@ class _Sampler:
     wavelength: Floats
     brightness: Brightness
     calibration_errors: bool
+    dust: Dust | None
 
     def __call__(self, batch: Batch[Xp]) -> Table:
         xp = batch.data
         batch.notes[SATURATED] += self.brightness.saturated(xp)
         result = self.sampling.project(self.operator, xp, self.calibration_errors)
         correlations = None if result.covariance is None else split_covariance(result.covariance)[1]
-        table = spectra_table(Spectra(xp.source_id, self.wavelength, result.flux, result.error, correlations))
+        spectra = Spectra(xp.source_id, self.wavelength, result.flux, result.error, correlations)
+        if self.dust:
+            spectra = self.dust.law.redden(spectra, -self.dust.values(batch))
+        table = spectra_table(spectra)
         return replace(table, columns=table.columns | range_flag(self.model, batch))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.errors import UsageError
+from xpcal.errors import DataError, UsageError
 from xpcal.formats.writers.output_table import Table
 from xpcal.model import Model
 from xpcal.observables import Spectra, Xp
@@ -19,6 +19,7 @@ from xpcal.products.reading import Batch
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.tabulation import archive_table, internal_table
 from xpcal.runner.job import Job
+from xpcal.runner.jobs.per_source import Dust, with_dust
 from xpcal.spectra.noise import TYPICAL_TRANSITS, add_noise, rough_magnitude
 from xpcal.spectra.sampling import ics_operator
 from xpcal.spectra.simulation import Padding, Simulator, internal_spectra
@@ -39,6 +40,7 @@ def simulate_job(
     seed: int | None = None,
     model_errors: bool = False,
     numeric_ids: bool = False,
+    dust: Dust | None = None,
 ) -> Job:
     """Coefficients, or internal spectra if `u` says where to sample them. The keywords are the command's options."""
     if g_mag is not None and not abs(g_mag) <= 40:
@@ -47,11 +49,11 @@ def simulate_job(
         ics_operator(model, u)
     seed = (secrets.randbits(32) if seed is None else seed) if noise else None
     compute = _Simulation(
-        model, Simulator(model, pad, model_errors=model_errors), g_mag, transits, seed, u, numeric_ids
+        model, Simulator(model, pad, model_errors=model_errors), g_mag, transits, seed, u, numeric_ids, dust
     )
     meta = model_meta(model) | ({} if seed is None else {"seed": seed})
     size = max(basis.size for basis in model.bases.values()) ** 2 if noise or model_errors else 0
-    return Job((reader,), compute, meta, max(size, 0 if u is None else 4 * len(u)))
+    return with_dust(Job((reader,), compute, meta, max(size, 0 if u is None else 4 * len(u))), dust)
 
 
 def _number(name: str) -> int:
@@ -80,6 +82,7 @@ class _Simulation:
     """None for no noise."""
     u: Floats | None
     numeric_ids: bool
+    dust: Dust | None
 
     def __call__(self, batch: Batch[Spectra]) -> Table:
         table = self._table(batch)
@@ -91,6 +94,10 @@ class _Simulation:
 
     def _table(self, batch: Batch[Spectra]) -> Table:
         spectra = batch.data
+        if self.dust:
+            if np.isnan(ebv := self.dust.values(batch)).any():
+                raise DataError(f"has {self.dust.lack}; give it one")
+            spectra = self.dust.law.redden(spectra, ebv)
         if self.g_mag is not None:
             self.simulator.check(spectra)
             g_band = curve_library().curve(G_BAND)

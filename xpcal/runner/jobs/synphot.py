@@ -19,6 +19,7 @@ from xpcal.products.reading import Batch
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
 from xpcal.runner.job import Job
+from xpcal.runner.jobs.per_source import Dust, with_dust
 from xpcal.runner.jobs.sampling import range_flag
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Projected
@@ -45,30 +46,37 @@ def synphot_job(
     truncate: bool = False,
     independent: bool = False,
     calibration_errors: bool = False,
+    dust: Dust | None = None,
 ) -> Job:
     """Photometry of coefficients, or of the spectra that `reader` reads. The keywords are the command's options."""
     limits = Limits(model.wavelength_range, max_missing)
     energy = response == "energy"
     choice = choose_bands(systems, bands, mag, limits, reader.wave_unit, energy)
-    photometer = _photometer(model, choice, error_correction, calibration_errors)
+    photometer = _photometer(model, choice, error_correction, calibration_errors, dust)
     pairs = tuple(choice.colour(text) for text in colours)
-    compute = _Synphot(model, choice, photometer, pairs, covariance, truncate, calibration_errors)
+    compute = _Synphot(model, choice, photometer, pairs, covariance, truncate, calibration_errors, dust)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
         replace(reader, correlations=True),
     )
     count = len(choice.bands)
     size = 4 * count + compute.needs_covariance * (count**2 + max(basis.size for basis in model.bases.values()) ** 2)
-    return Job(
+    if photometer.dust:
+        size += (count + len(photometer.dust.band)) ** 2
+    job = Job(
         readers,
         compute,
         model_meta(model) | photometry_meta(choice.bands),
         size,
         tuple(photometry_legend(choice.bands)),
     )
+    return with_dust(job, dust)
 
 
-def _photometer(model: Model, choice: BandChoice, error_correction: bool, calibration_errors: bool) -> Photometer:
+def _photometer(
+    model: Model, choice: BandChoice, error_correction: bool, calibration_errors: bool, dust: Dust | None
+) -> Photometer:
+    law, ebv = (dust.law, dust.ebv.constant) if dust else (None, None)
     tables_hold = bool(choice.systems) and has_official_inverse(model)
     if error_correction:
         if not tables_hold:
@@ -78,11 +86,11 @@ def _photometer(model: Model, choice: BandChoice, error_correction: bool, calibr
             warn(f"DPAC gives no error correction for {', '.join(lacking)}, whose errors are left as they are")
     if tables_hold:
         gaia = system_library().systems[GAIA] if error_correction else None
-        return Photometer.of(model, choice.systems, choice.curves, gaia, calibration_errors)
+        return Photometer.of(model, choice.systems, choice.curves, gaia, calibration_errors, law, ebv)
     bands, notes = choice.as_curves(f"with model {model.name}")
     for note in notes:
         warn(note)
-    return Photometer.of(model, (), bands, None, calibration_errors)
+    return Photometer.of(model, (), bands, None, calibration_errors, law, ebv)
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,7 @@ class _Synphot:
     covariance: bool
     truncate: bool
     calibration_errors: bool
+    dust: Dust | None
 
     @property
     def needs_covariance(self) -> bool:
@@ -110,7 +119,8 @@ class _Synphot:
     def _from_xp(self, batch: Batch[Xp]) -> Projected:
         batch.notes[SATURATED] += self.photometer.brightness.saturated(batch.data)
         xp = truncated(batch.data, self.calibration_errors) if self.truncate else batch.data
-        return self.photometer.measure(xp, covariance=self.needs_covariance)
+        ebv = self.dust.values(batch) if self.dust else None
+        return self.photometer.measure(xp, covariance=self.needs_covariance, ebv=ebv)
 
     def _from_spectra(self, batch: Batch[Spectra]) -> Projected:
         if self.truncate or self.calibration_errors or self.photometer.gaia is not None:
@@ -126,4 +136,6 @@ class _Synphot:
         batch.notes.update(dict.fromkeys(notes if self.photometer.systems else (), 1))
         known = 0 if spectra.correlations is None else int(np.isfinite(spectra.correlations).any(axis=1).sum())
         batch.notes[_UNCORRELATED] += len(spectra) - known
+        if self.dust:
+            spectra = self.dust.law.redden(spectra, -self.dust.values(batch))
         return integrate(bands, spectra, covariance=self.needs_covariance)
