@@ -77,7 +77,8 @@ def chosen_tables(table: TableInput, kind: Kind, choice: Choice | None, found: s
     if choice is None:
         yield table
     elif table.find(*fields.SOURCE_ID) or not (kind in _SAMPLED or choice.keep_unnamed):
-        yield replace(table, read=partial(_read_chosen, table, table.require(*fields.SOURCE_ID), kind, choice, found))
+        read = partial(_read_chosen, table, table.require(*fields.SOURCE_ID), kind, choice, found)
+        yield replace(table, read=read, rows=None)
     elif choice.holds(np.array([name := table_id(table)], object))[0]:
         found.add(name)
         yield table

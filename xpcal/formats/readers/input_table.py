@@ -165,6 +165,8 @@ class TableInput:
     """Header keywords, parameters and grids, by their names in lower case."""
     read: Callable[[Sequence[Field], int], Iterator[Chunk]]
     """Takes the wanted columns and the most rows for a chunk."""
+    rows: int | None = None
+    """The number of rows, where the header gives it."""
 
     def chunks(self, wanted: Sequence[Field | None], max_rows: int = 1 << 16) -> Iterator[Chunk]:
         """The rows, in at least one chunk."""
