@@ -93,7 +93,7 @@ class Download:
 
     def _take(self, size: int) -> bytes:
         with self._client.translating():
-            return bytes(self._response.raw.read(size, decode_content=False))
+            return bytes(self._response.raw.read1(size, decode_content=False))
 
     def _resume(self) -> None:
         self._response.close()
@@ -107,8 +107,7 @@ class Download:
             is_same = stamp in ("", self._stamp) and (None in (size, self._size) or size == self._size)
         else:
             # The server starts again, so what was read before has to come again, and be the same.
-            is_same = self._skip(self._position) == self._digest.digest()
-            is_same &= size == self._size
+            is_same = size == self._size and self._skip(self._position) == self._digest.digest()
         if not is_same:
             raise web.WebError("it changed on the server while it was being read")
 
@@ -117,6 +116,8 @@ class Download:
         while count and (data := self._take(min(count, _BLOCK))):
             digest.update(data)
             count -= len(data)
+        if count:
+            raise web.Passing("the connection broke")
         return digest.digest()
 
 

@@ -98,7 +98,7 @@ class Client:
         except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
             causes = list(_causes(error))
             if isinstance(error, ValueError):
-                raise WebError("the address is not a valid URL") from error
+                raise WebError("it is not a valid URL", 400) from error
             if reason := next((cause.verify_message for cause in causes if hasattr(cause, "verify_message")), None):
                 raise WebError(f"its certificate is not trusted: {reason}") from error
             was_cut = any(isinstance(cause, ConnectionResetError) for cause in causes)
