@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import IO, Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Stream:
         self.label = label
         """What messages call it."""
         self.stem = stem_of(name)
+        self.folder: str | None = None
+        """The path, if the input is a folder, which has no bytes of its own."""
         self._file = file
         self._outer = outer
         self._ahead = b""
@@ -83,6 +85,8 @@ class Stream:
 
     def read_all(self) -> bytes:
         """Everything that remains, which has to fit in memory."""
+        if self.folder:
+            raise DataError(f"{self.label}: is a folder; name a file in it")
         data = self.read_block(limits.LOADED_BYTES + 1)
         if len(data) > limits.LOADED_BYTES:
             raise too_large(self.label)
@@ -156,6 +160,11 @@ class Unpacked:
 @contextmanager
 def open_input(path: str) -> Iterator[Unpacked]:
     """A file, a URL, or standard input for "-"."""
+    if path != STDIN and os.path.isdir(path):  # noqa: PTH112 (pathlib takes "" for a folder, and fails on long names)
+        stream = Stream(io.BytesIO(), path, str(Path(path).resolve()))
+        stream.folder = path
+        yield Unpacked(lambda: iter([stream]), is_zip=False)
+        return
     try:
         local = sys.stdin.fileno() if path == STDIN else path
         file = open_url(path) if is_url(path) else io.FileIO(local, closefd=path != STDIN)
@@ -219,7 +228,7 @@ def _zip_members(stream: Stream, file: IO[bytes]) -> Iterator[Stream]:
     try:
         archive = zipfile.ZipFile(file)
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
-            raise DataError(f"{stream.label}: is a spreadsheet's own format; save it as CSV")
+            raise DataError(f"{stream.label}: is a spreadsheet's own format, such as Excel's; save it as CSV")
         for entry in archive.infolist():
             # macOS adds hidden companions to the zips that it makes.
             if not entry.is_dir() and not PurePath(entry.filename).name.startswith("."):
