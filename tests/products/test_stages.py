@@ -1,13 +1,13 @@
 import pytest
 
-from xpcal.calibration.schedule import Noise, Priors
+from xpcal.calibration.schedule import Noise, Priors, Solver
 from xpcal.errors import DataError
 from xpcal.products.stages import DEFAULT_STAGES, load_schedule
 
 
 def test_the_default_file_states_the_defaults():
     schedule = load_schedule()
-    assert (schedule.noise, schedule.priors) == (Noise(), Priors())
+    assert (schedule.noise, schedule.priors, schedule.solver) == (Noise(), Priors(), Solver())
     assert schedule.stages[-2].lsf_order == {"bp": (7, 3), "rp": (4, 2)}
 
 
@@ -30,6 +30,9 @@ def test_a_copy_saved_on_windows_is_the_same(tmp_path, encoding):
         ("[[stage]]\nname = 'x'", "has no steps"),
         ("[stage]\nsteps = []", "[[stage]]"),
         ("[priors]\nscale = -1", "[priors] scale is -1"),
+        ("[noise]\nscatter = 0", "[noise] scatter is 0; give true or false"),
+        ("[solver]\nwalkers = 4", "[solver] walkers is 4; give a whole number from 5"),
+        ("[solver]\nensemble = 'mcmc'", "give one of bootstrap, walkers"),
         ("", "has no [[stage]]"),
         ("[noise\n", "is not TOML"),
     ],

@@ -1,4 +1,7 @@
-"""The cost of a set of parameters: the calibrators' χ² and the prior's, as one vector of residuals."""
+"""The cost of a set of parameters: the calibrators' χ² and the prior's, as one vector of residuals.
+
+The calibrators' part is χ² = rᵀ·W·r (Montegriffo et al. 2023, Eq. 38). The paper has no prior.
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ class Cost:
     """A function of the `free` parameters. The others keep the instrument's values.
 
     Of several priors it takes the one under which the data are likeliest, so that the response and the LSF get
-    as much detail as the calibrators show and no more.
+    as much detail as the calibrators show and no more. Messages call it by its `label`.
     """
 
     def __init__(
@@ -24,7 +27,10 @@ class Cost:
         observations: Observations,
         weights: Weights,
         priors: list[list[Prior]],
+        label: str = "the fit",
     ) -> None:
+        self.label = label
+        self.sets_level = ~(observations.grey | weights.off_level)
         self._fixed, self.free = instrument.parameters, free
         self._prediction = Prediction(instrument, observations)
         self._observed = weights.root @ observations.coefficients[:, :, None]
@@ -39,11 +45,11 @@ class Cost:
         return parameters
 
     def data_residuals(self, values: Floats) -> Floats:
-        """(n, N), whitened."""
+        """(n, N): each calibrator's predicted less its observed coefficients, whitened by the weights."""
         return (self._root @ self._prediction(self.parameters(values))[:, :, None] - self._observed)[:, :, 0]
 
     def data_jacobian(self, values: Floats) -> Floats:
-        """(n, N, len(values))"""
+        """(n, N, len(values)): the derivatives of `data_residuals`."""
         return self._root @ self._prediction.jacobian(self.parameters(values), self.free)
 
     def prior_residuals(self, values: Floats) -> Floats:
@@ -60,7 +66,7 @@ class Cost:
         return np.vstack([*self.data_jacobian(values), self.prior_jacobian(values)])
 
     def _likeliest(self, priors: list[list[Prior]]) -> Prior:
-        """By the marginal likelihood of the problem made linear at the start."""
+        """The prior with the highest marginal likelihood, for the problem made linear at the start."""
         jacobian = np.concatenate(self.data_jacobian(self.start))
         normal, gradient = jacobian.T @ jacobian, self.data_residuals(self.start).ravel() @ jacobian
 

@@ -12,6 +12,7 @@ from xpcal.calibration.cost import Cost
 from xpcal.calibration.diagnosis import BandReport, diagnose
 from xpcal.calibration.observations import observe
 from xpcal.calibration.schedule import Schedule
+from xpcal.calibration.solvers import relaxed_walkers
 from xpcal.calibration.staging import BandFit
 from xpcal.calibration.weighting import Space
 from xpcal.errors import DataError
@@ -30,7 +31,7 @@ class Checkpoint:
     stages_done: int
     instruments: dict[str, Instrument]
     fingerprint: str = ""
-    """Of the inputs and settings, for whoever stores this."""
+    """A checksum of the inputs and settings, for whoever stores this."""
 
 
 class Fit:
@@ -67,20 +68,31 @@ class Fit:
         return replace(checkpoint, stages_done=checkpoint.stages_done + 1, instruments=instruments)
 
     def finish(self, checkpoint: Checkpoint, members: int) -> tuple[Model, dict[str, BandReport]]:
-        """The fitted model, with an ensemble of so many members, and the report on each band."""
+        """The fitted model, with an ensemble of so many members, and the report on each band.
+
+        A response above one electron for each photon raises DataError.
+        """
+        for band, instrument in checkpoint.instruments.items():
+            _check_response(band, instrument)
 
         def finish_band(band: str) -> BandReport:
             fit, instrument = self._bands[band], checkpoint.instruments[band]
             weights, priors = fit.final_weights(instrument), fit.priors(instrument)
             cost = Cost(instrument, fit.ever_free(instrument), fit.observations, weights, priors)
-            ensemble = bootstrap(cost, members, self._generator(checkpoint, band))
+            rng, settings = self._generator(checkpoint, band), self._schedule.solver
+            if settings.ensemble == "walkers" and members:
+                ensemble = relaxed_walkers(cost, members, rng, settings)
+                instrument = instrument.with_parameters(ensemble[0])
+            else:
+                ensemble = bootstrap(cost, members, rng)
             return diagnose(instrument, cost, fit.observations, weights, ensemble)
 
         reports = dict(zip(self._bands, self._map(finish_band, self._bands), strict=True))
         ensemble = Ensemble({band: report.members for band, report in reports.items()}) if members else None
         start = self._start
         model = Model("fitted", start.bases, start.wavelength_range, start.overlap, history=start.history)
-        return replace(model, instruments=checkpoint.instruments, ensemble=ensemble), reports
+        instruments = checkpoint.instruments | {band: report.instrument for band, report in reports.items()}
+        return replace(model, instruments=instruments, ensemble=ensemble), reports
 
     def run(self, members: int = 0) -> tuple[Model, dict[str, BandReport]]:
         """Every stage, then `finish`."""
@@ -91,6 +103,17 @@ class Fit:
 
     def _generator(self, checkpoint: Checkpoint, band: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, checkpoint.stages_done, list(self._bands).index(band)])
+
+
+def _check_response(band: str, instrument: Instrument) -> None:
+    wavelength = instrument.response.nominal.wavelength
+    response = instrument.response(wavelength)
+    if not response.max() <= 1:
+        raise DataError(
+            f"the {band.upper()} response comes to {response.max():.2f} electrons per photon at "
+            f"{wavelength[response.argmax()]:.0f} nm, and no instrument passes 1; check that the SEDs are not too "
+            "faint and that --start is sound, or mark the calibrators as variable"
+        )
 
 
 def _check(fit: BandFit) -> None:

@@ -4,7 +4,7 @@ Smooth spectra cannot tell a stretched dispersion from a chromatic LSF or a tilt
 what the calibrators leave open, and pin the LSF's centroid so that positions are the dispersion's business.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _LSF_SHARES = 0.5 ** np.arange(4)  # of the largest spread allowed
 _RIPPLE_LENGTHS = (0.5, 1.0, 2.0, 4.0)  # pixels
 _RIPPLE_SHARES = 0.5 ** np.arange(7)  # of the largest height allowed
 _RESPONSE_LEVEL = 1.0  # ln: the overall level is left to the data
+_HELD_LEVEL = 1e-4  # ln: how far a level that no calibrator measures may move, well below any flux scale's error
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,30 @@ def candidate_priors(start: Instrument, basis: HermiteBasis, priors: Priors) -> 
     firsts = [block_diag(np.diag(1 / dispersion), np.vstack([lsf / share, pin])) for share in _LSF_SHARES]
     lasts = [block_diag(root, np.diag(1 / cutoff)) for root in _response_roots(start, priors)]
     return [[Prior(start.parameters, block_diag(first, last), *bound) for last in lasts] for first in firsts]
+
+
+def holding_level(priors: list[list[Prior]], instrument: Instrument, held: Instrument) -> list[list[Prior]]:
+    """The priors on this instrument's parameters, with the level of its response pinned at that of `held`.
+
+    The level is the mean logarithm of the distortion, weighted by the response. When every SED has a free grey scale
+    nothing else fixes it, and it would climb, since a higher response needs less distortion to fit a given residual.
+    """
+    if not len(instrument.response.shape):
+        return priors
+    wavelength = held.response.nominal.wavelength
+    weights = held.response(wavelength) * np.gradient(wavelength)
+    weights /= weights.sum()
+    row, uniform = np.zeros((2, len(instrument.parameters)))
+    instrument.split(row)["response"][:] = weights @ instrument.response.design(wavelength)
+    # The splines sum to one, so adding a constant to each changes the level alone.
+    instrument.split(uniform)["response"][:] = 1.0
+    level = weights @ held.response.design(wavelength) @ held.response.shape
+
+    def pinned(prior: Prior) -> Prior:
+        centre = prior.centre + uniform * (level - row @ prior.centre)
+        return replace(prior, centre=centre, root=np.vstack([prior.root, row / _HELD_LEVEL]))
+
+    return [[pinned(prior) for prior in each] for each in priors]
 
 
 def _transfer_bound(start: Instrument, basis: HermiteBasis, least: float) -> tuple[Floats, Floats]:

@@ -1,9 +1,10 @@
-"""The settings of a fit: its stages, its noise floor and its priors. xpcal/data/stages.toml describes each."""
+"""The settings of a fit: its stages, noise floor, priors and solver. xpcal/data/stages.toml describes each."""
 
 from dataclasses import dataclass, field
 
 GROUPS = ("dispersion", "lsf", "response", "cutoff")
 ROLES = ("all", "flux", "lines")
+ENSEMBLES = ("bootstrap", "walkers")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Noise:
     outlier: float = 2.0
     margin: float = 2.0
     """Pixels left out next to the end of a short SED."""
+    scatter: bool = True
+    """Whether the floor rises to the calibrators' own scatter."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,25 @@ class Priors:
 
 
 @dataclass(frozen=True)
+class Solver:
+    """How long a solver may run in one step, and how the ensemble is made."""
+
+    evaluations: int = 60
+    """The most for `trf`: three times what 73 CALSPEC stars need."""
+    generations: int = 4000
+    """The most for `de`. This and the number of walkers are the paper's."""
+    walkers: int = 50
+    decorrelate: bool = True
+    """Whether the walkers move along axes that the Jacobian makes uncorrelated, or along the parameters."""
+    ensemble: str = "bootstrap"
+    """One of `ENSEMBLES`."""
+
+
+@dataclass(frozen=True)
 class Schedule:
     """Everything that a stages file holds."""
 
     stages: tuple[Stage, ...]
     noise: Noise = field(default_factory=Noise)
     priors: Priors = field(default_factory=Priors)
+    solver: Solver = field(default_factory=Solver)

@@ -7,7 +7,7 @@ import numpy as np
 from xpcal.arrays import Flags, Floats
 from xpcal.calibration.cost import Cost
 from xpcal.calibration.observations import Observations
-from xpcal.calibration.priors import Prior, candidate_priors
+from xpcal.calibration.priors import Prior, candidate_priors, holding_level
 from xpcal.calibration.schedule import Schedule, Stage, Step
 from xpcal.calibration.solvers import SOLVERS
 from xpcal.calibration.weighting import Space, Weights, weigh
@@ -31,18 +31,22 @@ class BandFit:
     def run(self, stage: Stage, instrument: Instrument, rng: np.random.Generator) -> Instrument:
         """The instrument after one more stage. Grey scales and outliers are found afresh before each step."""
         instrument = self._grown(instrument, stage)
-        priors = self.priors(instrument)
+        priors, label = self.priors(instrument), f"{self.band.upper()}, stage {stage.name!r}"
         for step in stage.steps * stage.cycles:
             free = self._free(instrument, stage, step)
             if free.any():
                 observations = self._selected(step)
                 weights = weigh(observations, instrument, stage, self.schedule.noise, self.space)
-                cost = Cost(instrument, free, observations, weights, priors)
-                instrument = instrument.with_parameters(cost.parameters(SOLVERS[self.solver](cost, rng)))
+                # A step that leaves out every calibrator with a level keeps the level that they have set.
+                unmeasured = observations.grey.all() and not self.observations.grey.all() and "response" in step.free
+                held = holding_level(priors, instrument, instrument) if unmeasured else priors
+                cost = Cost(instrument, free, observations, weights, held, label)
+                values = SOLVERS[self.solver](cost, rng, self.schedule.solver)
+                instrument = instrument.with_parameters(cost.parameters(values))
         return instrument
 
     def final_weights(self, instrument: Instrument) -> Weights:
-        """Of all the calibrators, as the last stage weighs them."""
+        """The weights of all the calibrators, as the last stage finds them."""
         stage = self.schedule.stages[-1] if self.schedule.stages else None
         return weigh(self.observations, instrument, stage, self.schedule.noise, self.space)
 
@@ -52,10 +56,14 @@ class BandFit:
         return np.asarray(np.any([np.zeros(len(instrument.parameters), bool), *steps], axis=0))
 
     def priors(self, instrument: Instrument) -> list[list[Prior]]:
-        """About the starting model, laid out as this instrument's parameters."""
+        """The priors about the starting model, laid out as this instrument's parameters.
+
+        If no calibrator has a level, they hold the response's at the start's.
+        """
         degree = len(instrument.dispersion.coefficients) - 1
         start = _resized(self.start, degree, instrument.lsf.terms.shape, instrument.response.knots)
-        return candidate_priors(start, self.observations.basis, self.schedule.priors)
+        priors = candidate_priors(start, self.observations.basis, self.schedule.priors)
+        return holding_level(priors, instrument, self.start) if self.observations.grey.all() else priors
 
     def _free(self, instrument: Instrument, stage: Stage, step: Step) -> Flags:
         """Which of the instrument's parameters this step may change."""
@@ -91,7 +99,7 @@ def _resized(instrument: Instrument, degree: int, order: tuple[int, ...], knots:
 
 
 def _knots(start: Instrument, count: int, avoid: tuple[float, ...]) -> Floats:
-    """Evenly spaced in pixels, but for a gap around each avoided line: a response must not learn stellar features."""
+    """Knots evenly spaced in pixels, with a gap at each avoided line: a response must not learn stellar features."""
     coordinate = start.response.coordinate
     ends = coordinate(np.array(start.response.span(_KNOT_LEVEL)))
     x = np.linspace(ends.min(), ends.max(), 4000)

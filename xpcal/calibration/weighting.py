@@ -66,7 +66,7 @@ def weigh(
     roots = np.empty_like(observations.covariance)
     expected *= level[:, None]
     envelope = np.hypot(expected, _WING_LEVEL * expected.max(axis=1, keepdims=True))
-    pattern = _floor_pattern(np.where(used, (observed - expected) / envelope, np.nan), u, noise.floor)
+    pattern = _floor_pattern(np.where(used & noise.scatter, (observed - expected) / envelope, np.nan), u, noise.floor)
     projection, position = np.linalg.pinv(design), instrument.dispersion(observations.wavelength)
     for row, spectrum in enumerate(expected):
         floor = pattern * np.outer(envelope[row], envelope[row])

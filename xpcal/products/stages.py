@@ -3,11 +3,12 @@
 import math
 import tomllib
 from collections.abc import Callable, Collection
-from dataclasses import fields
+from dataclasses import asdict, fields
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
-from xpcal.calibration.schedule import GROUPS, ROLES, Noise, Priors, Schedule, Stage, Step
+from xpcal.calibration.schedule import ENSEMBLES, GROUPS, ROLES, Noise, Priors, Schedule, Solver, Stage, Step
+from xpcal.calibration.solvers import FEWEST_WALKERS
 from xpcal.data import FOLDER
 from xpcal.errors import DataError
 from xpcal.formats.files.encoding import read_text
@@ -17,7 +18,9 @@ from xpcal.observables import BANDS
 DEFAULT_STAGES = FOLDER / "stages.toml"
 
 _Value = TypeVar("_Value")
-_MAX_RESPONSE_TERMS = 120
+_MAX_RESPONSE_TERMS = 120  # two splines for each pixel of a window, which is finer than the data
+# The upper limits are far above any use, and only keep a slip of the finger from running for days.
+_SOLVER_COUNTS = {"evaluations": (1, 10_000), "generations": (1, 1_000_000), "walkers": (FEWEST_WALKERS, 10_000)}
 
 
 def load_schedule(path: str | None = None) -> Schedule:
@@ -25,12 +28,13 @@ def load_schedule(path: str | None = None) -> Schedule:
     path = path or str(DEFAULT_STAGES)
     text = read_text(path)
     try:
-        document = _table(tomllib.loads(text), "the file", ("stage", "noise", "priors"))
+        document = _table(tomllib.loads(text), "the file", ("stage", "noise", "priors", "solver"))
         stages = enumerate(_list(document.get("stage", []), "stage"), 1)
         schedule = Schedule(
             tuple(_stage(table, f"stage {number}") for number, table in stages),
             _settings(Noise, document.get("noise", {}), "[noise]"),
             _settings(Priors, document.get("priors", {}), "[priors]"),
+            _solver(document.get("solver", {})),
         )
     except tomllib.TOMLDecodeError as error:
         raise DataError(f"{label_of(path)}: is not TOML ({error}); start from `xpcal fit --print-stages`") from error
@@ -71,7 +75,17 @@ def _step(value: Any, place: str) -> Step:
 
 def _settings(kind: Any, value: Any, place: str) -> Any:
     table = _table(value, place, [field.name for field in fields(kind)])
-    return kind(**{key: _positive(number, f"{place} {key}") for key, number in table.items()})
+    read = {field.name: _flag if field.type is bool else _positive for field in fields(kind)}
+    return kind(**{key: read[key](given, f"{place} {key}") for key, given in table.items()})
+
+
+def _solver(value: Any) -> Solver:
+    table = asdict(Solver()) | _table(value, "[solver]", [field.name for field in fields(Solver)])
+    return Solver(
+        **{key: _whole(table[key], f"[solver] {key}", *limits) for key, limits in _SOLVER_COUNTS.items()},
+        decorrelate=_flag(table["decorrelate"], "[solver] decorrelate"),
+        ensemble=_word(table["ensemble"], "[solver] ensemble", ENSEMBLES),
+    )
 
 
 def _by_band(value: Any, place: str, read: Callable[[Any, str], _Value]) -> dict[str, _Value]:
