@@ -82,6 +82,7 @@ def main() -> NoReturn:
     sys.stdin = sys.stdin or Path(os.devnull).open()  # noqa: SIM115
     messages.show_warnings_as_lines()
     status = _run()
+    messages.count_unshown_warnings()
     gc.freeze()
     sys.exit(status)
 

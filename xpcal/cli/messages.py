@@ -4,6 +4,7 @@ import sys
 import time
 import traceback
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
@@ -16,9 +17,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Progress = Callable[[float | None, str], None]
 """Takes the share that is done, if it is known, and a few words on where things stand."""
 
-_BAR_DELAY = 0.3
+_BAR_DELAY = 0.3  # s
+_MOST_ALIKE = 3
 _flags: set[str] = set()
-_warned: set[str] = set()
+_warned: dict[str, set[str]] = {}
+_unshown: Counter[str] = Counter()
 
 
 def verbosity_options(function: Function) -> Function:
@@ -39,6 +42,7 @@ def verbosity_options(function: Function) -> Function:
 
 def _be_strict(_context: click.Context, _option: click.Parameter, given: bool) -> None:
     if given:
+        _flags.add("strict")
         warnings.simplefilter("error", GuessWarning)
 
 
@@ -66,16 +70,35 @@ def error(message: str) -> None:
     _write(f"xpcal: error: {one_line(message)}")
 
 
+def is_strict() -> bool:
+    """Whether --strict was given."""
+    return "strict" in _flags
+
+
 def show_warnings_as_lines() -> None:
-    """Show each of our warnings once, and those of libraries only under -v."""
+    """Show each of our warnings once, and those of libraries only under -v.
+
+    One that differs from earlier ones only in its file is shown for the first few files, and then counted.
+    """
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if str(message) not in _warned:
-            _warned.add(str(message))
-            (say if issubclass(category, XpcalWarning) else detail)(f"xpcal: warning: {one_line(str(message))}")
+        text = one_line(str(message))
+        alike = _warned.setdefault(text.partition(": ")[2] or text, set())
+        if text not in alike:
+            alike.add(text)
+            is_shown = issubclass(category, XpcalWarning) and len(alike) <= _MOST_ALIKE
+            _unshown[text.partition(": ")[2]] += issubclass(category, XpcalWarning) and not is_shown
+            (say if is_shown else detail)(f"xpcal: warning: {text}")
 
     warnings.simplefilter("always", XpcalWarning)
     warnings.showwarning = show
+
+
+def count_unshown_warnings() -> None:
+    """Say how many more files drew each warning that was cut short."""
+    for text, count in (+_unshown).items() if "verbose" not in _flags else ():
+        say(f"xpcal: warning: and {count:,} more, which -v lists: {text}")
+    _unshown.clear()
 
 
 @contextmanager

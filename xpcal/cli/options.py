@@ -85,7 +85,7 @@ def model_option(default: str = "dr3") -> Callable[[Function], Function]:
 
 
 def grid_option(default: str, unit: str) -> Callable[[Function], Function]:
-    """--grid, passed as the text for `formats.grid.read_grid`."""
+    """--grid, passed as the text for `read_grid`."""
     text = f"Where to sample, in {unit}: a range that includes STOP, or a file with one column."
     return click.option("--grid", metavar="START:STOP:STEP|FILE", default=default, show_default=True, help=text)
 
@@ -100,7 +100,8 @@ table_format = click.option(
     "output_format",
     type=_Format(FORMATS, case_sensitive=False),
     metavar="FORMAT",
-    help="csv, ecsv, votable (each also as .gz), fits or parquet. By default that of FILE's extension, or csv.",
+    help="csv, tsv, txt, ecsv, votable (each also as .gz), fits, fits1d or parquet. By default that of FILE's "
+    "extension, or csv.",
 )
 table_output = combine(output, table_format)
 
@@ -125,4 +126,9 @@ calibration_errors = click.option(
     is_flag=True,
     help="Add the calibration's uncertainty, as measured on CALSPEC stars, to the errors. With --truncate, add that "
     "of the dropped coefficients too.",
+)
+
+output_units = combine(
+    click.option("--to-wave-unit", metavar="UNIT", help="Write wavelengths in this unit: angstrom, um, ..."),
+    click.option("--to-flux-unit", metavar="UNIT", help="Write fluxes in this unit: flam, fnu, mJy, abmag, ..."),
 )

@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
@@ -11,18 +11,19 @@ import click
 import numpy as np
 
 from xpcal.cli import messages, options
-from xpcal.cli.provenance import provenance, recipe
-from xpcal.errors import DataError, UsageError, warn
-from xpcal.formats.files.atomic import STDOUT, check_output
+from xpcal.cli.provenance import provenance
+from xpcal.errors import UsageError, warn
+from xpcal.formats.files.atomic import STDOUT, check_output, is_stream
 from xpcal.formats.files.encoding import read_text
 from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.destination import choose_format, is_binary, open_output
 from xpcal.formats.writers.output_table import Table
 from xpcal.products.reading import describe_notes
-from xpcal.runner.extra_columns import with_extra_columns
+from xpcal.runner.checks import check_inputs
 from xpcal.runner.job import Job
 from xpcal.runner.memory import keep_freed_memory
-from xpcal.runner.stream import Tally, run_stream
+from xpcal.runner.request import Request
+from xpcal.runner.stream import Sink, Tally, run_stream
 from xpcal.runner.threads import usable_cores
 
 Reject = Callable[[list[BadRow]], None]
@@ -42,16 +43,25 @@ class Pipeline:
     output_dir: str | None = None
     scheduler: str | None = None
     join: str | None = None
+    ids: tuple[str, ...] = ()
+    ids_from: str | None = None
+    split: str | None = None
+    name_by: str | None = None
+    to_wave_unit: str | None = None
+    to_flux_unit: str | None = None
 
     def check(self, other_inputs: Sequence[str | None] = ()) -> None:
         """Refuse options that contradict each other or would lose data, before any input is read."""
-        named = [*self.paths, *(path for path in (*other_inputs, self.inputs_from, self.join) if path)]
+        named = [*self.paths, *(path for path in (*other_inputs, self.inputs_from, self.join, self.ids_from) if path)]
         options.check_stdin_once(named)
-        if self.output_dir and self.output != STDOUT:
-            raise UsageError("give either -o or --output-dir")
+        places = {"-o": self.output != STDOUT, "--output-dir": self.output_dir, "--split": self.split}
+        if len(given := [option for option, place in places.items() if place]) > 1:
+            raise UsageError(f"give either {given[0]} or {given[1]}")
+        if self.name_by and not self.split:
+            raise UsageError("--name-by has no effect without --split; add that, or drop it")
         if self.scheduler and not self.output_dir:
             raise UsageError("--scheduler needs --output-dir, a folder that the workers can reach")
-        if not self.output_dir:
+        if not self.output_dir and not self.split:
             check_output(self.output, named, is_binary(choose_format(self.output, self.output_format)))
         if self.rejects:
             check_output(self.rejects, named)
@@ -82,17 +92,21 @@ class Pipeline:
     def run(self, job: Job) -> None:
         """Run the job on the inputs, and give its warnings and its count of rejected rows."""
         keep_freed_memory()
-        job, keep = with_extra_columns(job, self.kept_columns, self.join)
+        keep = (*self.kept_columns, self.name_by) if self.name_by else self.kept_columns
+        request = Request(self.ids, self.ids_from, keep, self.join, self.to_wave_unit, self.to_flux_unit)
+        job, keep = request.applied_to(job)
         if self.output_dir:
-            run_into_folder(self, job, keep)
+            from xpcal.cli.folder_run import run_folder
+
+            run_folder(self, job, keep)
             return
         title = click.get_current_context().command_path
-        output_format = choose_format(self.output, self.output_format)
-        on_screen = self.output == STDOUT and sys.stdout.isatty()
+        is_streamed = not self.split and is_stream(self.output)
+        check_inputs(job, self.paths, headers=is_streamed)
         with (
             self.open_rejects() as reject,
-            open_output(self.output, output_format, provenance(job.meta)) as output,
-            messages.progress(title, enabled=not on_screen) as show,
+            self._open_output(job) as output,
+            messages.progress(title, enabled=not (is_streamed and sys.stdout.isatty())) as show,
         ):
             tally = run_stream(
                 job,
@@ -103,11 +117,21 @@ class Pipeline:
                 reject=reject,
                 report=lambda tally: show(tally.share_done, f"{tally.written:,} sources"),
             )
+            if job.choice:
+                job.choice.check(tally.found, self.paths)
         self.summarise(job, tally)
+
+    def _open_output(self, job: Job) -> AbstractContextManager[Sink]:
+        output_format = choose_format(self.output, self.output_format)
+        if not self.split:
+            return open_output(self.output, output_format, provenance(job.meta))
+        from xpcal.runner.split import open_split
+
+        return open_split(self.split, output_format, provenance(job.meta), self.name_by, self.paths)
 
     def summarise(self, job: Job, tally: Tally) -> None:
         """Give the legend, the counted warnings, and the totals."""
-        is_csv = choose_format(self.output, self.output_format).startswith("csv")
+        is_csv = choose_format(self.output, self.output_format).startswith(("csv", "tsv"))
         for line in job.legend:
             (messages.say if is_csv else messages.detail)(f"xpcal: {line}")
         for message in describe_notes(tally.notes):
@@ -138,61 +162,6 @@ def _rejects_table(rows: list[BadRow]) -> Table:
     return Table({**columns, "row": columns["row"].astype(np.int64)})
 
 
-def run_into_folder(pipeline: Pipeline, job: Job, keep: tuple[str, ...] | None = None) -> None:
-    """Make each output that is not up to date. A failed input does not stop the others, but ends in `DataError`."""
-    from xpcal.runner import receipts
-    from xpcal.runner.cluster import run_files_on_cluster
-    from xpcal.runner.files import FileResult, FileTask, run_files
-    from xpcal.runner.folder import MANIFEST, plan, status, write_manifest
-
-    folder = Path(str(pipeline.output_dir))
-    digest = recipe(job.meta)
-
-    def task_for(path: str, output: Path, output_format: str) -> FileTask:
-        meta = provenance(job.meta, [path])
-        return FileTask(
-            Path(path),
-            output,
-            output_format,
-            digest,
-            meta,
-            pipeline.kept_columns if keep is None else keep,
-            bool(pipeline.rejects),
-        )
-
-    tasks = plan(pipeline.paths, folder, pipeline.output_format, task_for)
-    try:
-        (folder / receipts.FOLDER).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"{folder}: cannot be made a folder: {error.strerror}") from error
-    address = pipeline.scheduler
-    running = run_files_on_cluster(job, tasks, address) if address else run_files(job, tasks, pipeline.threads)
-    results: dict[int, FileResult] = {}
-    try:
-        with closing(running), messages.progress("files") as show:
-            for index, result in running:
-                results[index] = result
-                if result.error:
-                    messages.error(result.error)
-                messages.detail(f"xpcal: {tasks[index].source}: {status(result)}")
-                show(len(results) / len(tasks), f"{len(results):,} of {len(tasks):,} files")
-    finally:
-        if results:
-            write_manifest(folder / MANIFEST, tasks, results)
-    ordered = [results[index] for index in range(len(tasks))]
-    tally = Tally()
-    with pipeline.open_rejects() as reject:
-        for task, result in zip(tasks, ordered, strict=True):
-            if receipt := result.receipt:
-                tally.written += receipt.written
-                tally.rejected += len(receipt.rejected)
-                tally.notes.update(receipt.notes)
-                if reject:
-                    reject([BadRow(str(task.source), *cells) for cells in receipt.rejected])
-    pipeline.summarise(job, tally)
-    statuses = [status(result) for result in ordered]
-    messages.say(f"xpcal: {statuses.count('done'):,} files done, {statuses.count('skipped'):,} skipped as up to date")
-    if failed := statuses.count("failed"):
-        raise DataError(
-            f"{failed:,} of {len(tasks):,} inputs failed, as listed in {folder / MANIFEST}; mend them and run again"
-        )
+def run_into_folder(pipeline: Pipeline, job: Job) -> None:
+    """Run a pipeline that has an `output_dir`."""
+    pipeline.run(job)

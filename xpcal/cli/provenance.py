@@ -1,6 +1,7 @@
 """How an output was made, for its header and for deciding whether to make it again."""
 
 import hashlib
+import os
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +13,8 @@ from xpcal import __version__
 from xpcal.formats.writers.output_table import Meta
 
 # These say where and how fast, and do not change what is written.
-_NEUTRAL = ("output", "output_format", "output_dir", "inputs_from", "jobs", "scheduler", "rejects", "report")
+_NEUTRAL = ("output", "output_format", "output_dir", "inputs_from", "jobs", "scheduler", "rejects", "report", "split")
+# A shell's wildcard can give thousands, which would swell every header.
 _MOST_ARGUMENTS = 20
 
 
@@ -38,8 +40,10 @@ def recipe(meta: Meta) -> str:
     """A digest of the version, the options, the content of each file that an option names, and `meta`."""
     digest = hashlib.sha256(repr(provenance(meta, [])).encode())
     for _, value in _given(click.get_current_context(), click.Option):
-        if isinstance(value, str) and len(value) < 4096 and Path(value).is_file():
-            digest.update(Path(value).read_bytes())
+        # A value may be too long for a file's name, which `Path.is_file` raises an error for. A band may be NAME=FILE.
+        for path in filter(os.path.isfile, dict.fromkeys([str(value), str(value).partition("=")[2]])):
+            with Path(path).open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 

@@ -8,19 +8,26 @@ from typing import Any
 import click
 
 from xpcal.cli import options
+from xpcal.cli.choice_options import choice_options
 from xpcal.cli.pipeline import Pipeline
 from xpcal.runner.job import Job
 
 
-def streaming(metavar: str, *, keep: bool = True, folder: bool = True) -> Callable[[Callable[..., Job]], Any]:
+def streaming(
+    metavar: str, *, keep: bool = True, folder: bool = True, split: bool = False, units: bool = False
+) -> Callable[[Callable[..., Job]], Any]:
     """Makes a command of a function that takes its own options and returns a `Job`.
 
-    Put it below the function's own options. `folder` adds --output-dir and what goes with it.
+    Put it below the function's own options. `folder` adds --output-dir and what goes with it, `split`
+    adds --split, and `units` the options for the units of spectra that are written.
     """
     shared = [
         click.argument("inputs", metavar=f"[{metavar}]...", nargs=-1, type=options.PATH),
+        choice_options,
         *[_KEEP] * keep,
+        *[options.output_units] * units,
         options.table_output,
+        *[_SPLIT] * split,
         _REJECTS,
         *[_FOLDER] * folder,
         options.jobs,
@@ -50,6 +57,10 @@ _KEEP = options.combine(
         metavar="TABLE",
         help="Take columns from TABLE too, matched on source_id. With no column named, copy them all.",
     ),
+)
+_SPLIT = options.combine(
+    click.option("--split", type=click.Path(), metavar="DIR", help="Write DIR/SOURCE_ID.FORMAT for each source."),
+    click.option("--name-by", metavar="COLUMN", help="With --split, name each file by this column."),
 )
 _REJECTS = click.option(
     "--rejects", type=options.PATH, metavar="FILE", help="List bad rows in FILE, with reasons, instead of stopping."

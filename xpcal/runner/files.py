@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-from xpcal.errors import DataError, XpcalError
+from xpcal.errors import Captured, DataError, XpcalError
 from xpcal.formats.files.atomic import remove_leftovers
 from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.destination import open_output
@@ -21,14 +21,17 @@ from xpcal.runner.threads import single_threaded_blas
 class FileTask:
     """One input and its output."""
 
-    source: Path
+    source: Path | str
+    """Text is a URL."""
     output: Path
     output_format: str
     recipe: str
-    """See `Receipt.recipe`."""
+    """A digest of all that shapes the output, other than its input."""
     meta: Meta
     keep: tuple[str, ...]
     allow_rejects: bool
+    strict: bool = False
+    """Whether a guess about the input makes it fail."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,11 @@ class FileResult:
 def run_file(job: Job, task: FileTask, threads: int = 1, stop: threading.Event | None = None) -> FileResult:
     """Make one output unless it is up to date. It is safe to run twice, also at the same time."""
     receipt = valid_receipt(task.source, task.output, task.recipe)
-    if receipt and (task.allow_rejects or not receipt.rejected):
+    if (
+        receipt
+        and (task.allow_rejects or not receipt.rejected)
+        and not (task.strict and any(receipt.warnings.values()))
+    ):
         return FileResult(receipt, skipped=True)
     try:
         return FileResult(_make(job, task, threads, stop or threading.Event()))
@@ -72,7 +79,7 @@ def _make(job: Job, task: FileTask, threads: int, stop: threading.Event) -> Rece
         if stop.is_set():
             raise CancelledError
 
-    rejected: list[BadRow] = []
+    rejected, captured = list[BadRow](), Captured(task.strict)
     try:
         source = Signature.of(task.source)
         remove_leftovers(task.output)
@@ -81,13 +88,22 @@ def _make(job: Job, task: FileTask, threads: int, stop: threading.Event) -> Rece
             reject = rejected.extend if task.allow_rejects else None
             inputs = [str(task.source)]
             tally = run_stream(
-                job, inputs, output, keep=task.keep, threads=threads, reject=reject, report=stop_if_asked
+                job,
+                inputs,
+                output,
+                keep=task.keep,
+                threads=threads,
+                reject=reject,
+                report=stop_if_asked,
+                captured=captured,
             )
+            inode = output.inode
         made = Signature.of(task.output)
     except OSError as error:
         raise DataError(f"{error.filename}: cannot be opened: {error.strerror}") from error
-    receipt = Receipt(
-        task.recipe, source, made, tally.written, [list(astuple(row)[1:]) for row in rejected], {**tally.notes}
-    )
-    save_receipt(task.output, receipt)
+    cells, found = [list(astuple(row)[1:]) for row in rejected], sorted(tally.found, key=str)
+    receipt = Receipt(task.recipe, source, made, tally.written, cells, {**tally.notes}, captured.messages, found)
+    # Another run may have put its own output in this one's place, and that must not get this receipt.
+    if made.stamps[0] == inode == task.output.stat().st_ino:
+        save_receipt(task.output, receipt)
     return receipt

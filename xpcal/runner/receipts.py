@@ -8,7 +8,9 @@ from typing import Any
 from isal import isal_zlib
 
 from xpcal import limits
+from xpcal.errors import DataError
 from xpcal.formats.files.atomic import write_bytes
+from xpcal.formats.files.urls import url_signature
 
 FOLDER = ".xpcal"
 
@@ -20,18 +22,24 @@ class Signature:
     size: int
     stamps: list[int]
     crc32: int
+    remote: str = ""
+    """For a URL, its published checksum, or what its server says of it. Empty if there is neither."""
 
     @classmethod
-    def of(cls, path: Path) -> "Signature":
-        """Reads the whole file."""
+    def of(cls, path: Path | str) -> "Signature":
+        """Reads the whole of a file. Text is a URL, which is not read."""
+        if isinstance(path, str):
+            return cls(0, [], 0, url_signature(path))
         size, stamps, crc32 = path.stat().st_size, _stamps(path), 0
         with path.open("rb") as file:
             while block := file.read(limits.MB):
                 crc32 = isal_zlib.crc32(block, crc32)
         return cls(size, stamps, crc32)
 
-    def matches(self, path: Path) -> bool:
-        """Whether the file has this content now."""
+    def matches(self, path: Path | str) -> bool:
+        """Whether the file or the URL has this content now."""
+        if isinstance(path, str):
+            return bool(self.remote) and self.remote == url_signature(path)
         if not path.is_file() or path.stat().st_size != self.size:
             return False
         return _stamps(path) == self.stamps or Signature.of(path).crc32 == self.crc32
@@ -49,6 +57,10 @@ class Receipt:
     rejected: list[list[Any]] = field(default_factory=list)
     """The row, source, column and reason of each bad row."""
     notes: dict[str, int] = field(default_factory=dict)
+    warnings: dict[str, bool] = field(default_factory=dict)
+    """Whether each is a guess. They are given again when the output is skipped."""
+    found: list[int | str] = field(default_factory=list)
+    """The chosen ids that the input has."""
 
 
 def receipt_path(output: Path) -> Path:
@@ -61,13 +73,13 @@ def save_receipt(output: Path, receipt: Receipt) -> None:
     write_bytes(str(receipt_path(output)), json.dumps(asdict(receipt)).encode())
 
 
-def valid_receipt(source: Path, output: Path, recipe: str) -> Receipt | None:
+def valid_receipt(source: Path | str, output: Path, recipe: str) -> Receipt | None:
     """The receipt for an output, if that is whole and was made from this input by this recipe."""
     try:
         stored = json.loads(receipt_path(output).read_bytes())
         receipt = Receipt(**stored | {part: Signature(**stored[part]) for part in ("source", "output")})
         current = receipt.recipe == recipe and receipt.output.matches(output) and receipt.source.matches(source)
-    except (OSError, ValueError, TypeError, KeyError):
+    except (OSError, ValueError, TypeError, KeyError, DataError):
         return None
     return receipt if current else None
 

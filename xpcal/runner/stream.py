@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
-from xpcal.errors import DataError
+from xpcal.errors import Captured, DataError, captured_warnings
 from xpcal.formats.readers.input_table import BadRow
-from xpcal.formats.writers.destination import Encoded, TableOutput
+from xpcal.formats.writers.output_table import Table
+from xpcal.products.choice import SourceId
 from xpcal.products.reading import Batch
 from xpcal.runner.feed import feed
 from xpcal.runner.job import Job
@@ -27,11 +28,21 @@ class Tally:
     rejected: int = 0
     notes: Counter[str] = field(default_factory=Counter)
     share_done: float | None = None
+    found: set[SourceId] = field(default_factory=set)
+    """The chosen ids that were met."""
+
+
+class Sink(Protocol):
+    """Where results go. `encode` may run in any thread, and `write` gets what it gave, in order."""
+
+    def encode(self, table: Table) -> Any: ...
+
+    def write(self, batch: Any) -> None: ...
 
 
 @dataclass(frozen=True)
 class _Done:
-    tables: list[Encoded]
+    tables: list[Any]
     sources: int
     rejected: list[BadRow]
     notes: Counter[str]
@@ -41,26 +52,38 @@ class _Done:
 def run_stream(
     job: Job,
     inputs: Sequence[str],
-    output: TableOutput,
+    output: Sink,
     *,
     keep: Sequence[str] = (),
     threads: int = 1,
     reject: Callable[[list[BadRow]], None] | None = None,
     report: Callable[[Tally], None] = lambda _: None,
+    captured: Captured | None = None,
 ) -> Tally:
-    """Write one result for each source, in input order. Without `reject`, the first bad row raises `DataError`."""
+    """Write one result for each source, in input order. Without `reject`, the first bad row raises `DataError`.
+
+    With `captured`, warnings go there, whichever thread gives them.
+    """
+    capture: Callable[[], AbstractContextManager[None]] = (
+        partial(captured_warnings, captured) if captured else nullcontext
+    )
 
     def work(parse: Callable[[], Batch[Any]], input_index: int) -> _Done:
-        batch = job.prepare(parse()) if job.prepare else parse()
-        tables, rejected, notes = job.run(batch)
+        with capture():
+            batch = job.prepare(parse()) if job.prepare else parse()
+            tables, rejected, notes = job.run(batch)
         sources = len(batch.rows) + len(batch.rejected) - len(rejected)
         unknown = batch.share_read is None and len(inputs) == 1
         share = None if unknown else (input_index + (batch.share_read or 0.0)) / len(inputs)
         return _Done([output.encode(table) for table in tables], sources, rejected, notes, share)
 
-    tasks = (partial(work, parse, index) for index, parse in feed(job, inputs, keep))
+    def next_task() -> Callable[[], _Done] | None:
+        with capture():
+            return next((partial(work, parse, index) for index, parse in parses), None)
+
     tally = Tally()
-    with closing(in_order(tasks, min(threads, _MOST_THREADS))) as results:
+    parses = feed(job, inputs, keep, tally.found)
+    with closing(in_order(iter(next_task, None), min(threads, _MOST_THREADS))) as results:
         for done in results:
             if done.rejected:
                 if not reject:

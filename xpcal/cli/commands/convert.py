@@ -11,7 +11,7 @@ from xpcal.runner.job import Job
 
 @click.command("convert")
 @spectra_reader
-@streaming("FILE")
+@streaming("FILE", split=True, units=True)
 def command(reader: SpectraReader) -> Job:
     """Write a table in another format.
 

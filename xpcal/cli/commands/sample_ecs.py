@@ -19,7 +19,7 @@ from xpcal.runner.jobs.sampling import Sampling
 @options.error_options
 @options.calibration_errors
 @deredden
-@streaming("XP")
+@streaming("XP", split=True, units=True)
 def command(model_name: str, grid: str, calibration_errors: bool, dust: Dust | None, **flags: bool) -> Job:
     """Calibrate XP coefficients into spectra.
 

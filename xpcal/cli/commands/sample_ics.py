@@ -16,7 +16,7 @@ from xpcal.runner.jobs.sampling import Sampling
 @options.model_option()
 @options.grid_option("0:59:0.25", f"{PIXEL_UNIT}s")
 @options.error_options
-@streaming("XP")
+@streaming("XP", split=True)
 def command(model_name: str, grid: str, **flags: bool) -> Job:
     """Sample XP coefficients as internal spectra, as Gaia sees them.
 

@@ -43,7 +43,7 @@ from xpcal.spectra.noise import TYPICAL_TRANSITS
 )
 @redden
 @spectra_reader
-@streaming("SPECTRA")
+@streaming("SPECTRA", split=True)
 def command(model_name: str, sampled: bool, grid: str, **given: Any) -> Job:
     """Turn SEDs into what Gaia would have measured.
 

@@ -1,10 +1,12 @@
 """Output that appears whole or not at all."""
 
+import fcntl
 import glob
 import os
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +17,10 @@ from xpcal.formats.files.streams import STDIN
 
 STDOUT = "-"
 _TEMPORARY = ".tmp"
+# Bytes of a name that go into that of its hidden file. File systems allow 255 in all.
+_NAME_KEPT = 200
+# Where a file system has no locks, a hidden file that nothing has written to for this long counts as left over.
+_STALE_SECONDS = 24 * 3600
 
 
 def is_stream(path: str) -> bool:
@@ -61,22 +67,42 @@ def write_bytes(path: str, data: bytes) -> None:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Remove the hidden files that a killed process left on its way to `path`."""
-    for leftover in path.parent.glob(f".{glob.escape(path.name[:200])}.{'[0-9a-f]' * 8}{_TEMPORARY}"):
-        leftover.unlink(missing_ok=True)
+    """Remove the hidden files that a killed process left on its way to `path`. A living one holds a lock on its own."""
+    for hidden in path.parent.glob(f".{glob.escape(_short_name(path))}.{'[0-9a-f]' * 8}{_TEMPORARY}"):
+        with suppress(OSError), hidden.open("r+b") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if isinstance(error, BlockingIOError) or time.time() - hidden.stat().st_mtime < _STALE_SECONDS:
+                    continue
+            hidden.unlink()
+
+
+def _short_name(path: Path) -> str:
+    return os.fsencode(path.name)[:_NAME_KEPT].decode(errors="ignore")
 
 
 @contextmanager
 def _hidden_file(target: Path) -> Iterator[IO[bytes]]:
-    hidden = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}{_TEMPORARY}")
-    try:
-        with _closed_quietly_on_error(hidden.open("x+b")) as file:
-            yield file
-        with suppress(OSError):
-            shutil.copymode(target, hidden)
-        hidden.replace(target)
-    finally:
-        hidden.unlink(missing_ok=True)
+    while True:
+        hidden = target.with_name(f".{_short_name(target)}.{os.urandom(4).hex()}{_TEMPORARY}")
+        try:
+            with _closed_quietly_on_error(hidden.open("x+b")) as file:
+                with suppress(OSError):
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                # Until it was locked, another run could take it for a leftover.
+                if not hidden.exists():
+                    continue
+                yield file
+                file.flush()
+                # Closing a second descriptor reports a network file system's late errors, and keeps the lock.
+                os.close(os.dup(file.fileno()))
+                with suppress(OSError):
+                    shutil.copymode(target, hidden)
+                hidden.replace(target)
+                return
+        finally:
+            hidden.unlink(missing_ok=True)
 
 
 @contextmanager

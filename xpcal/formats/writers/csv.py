@@ -20,7 +20,7 @@ class CsvWriter(Writer):
 
     def __init__(self, file: IO[bytes], first: Table, schema: Schema) -> None:
         super().__init__(file, first, schema)
-        file.write(header_line(csv_names(first)))
+        file.write(header_line(titled_names(first)))
 
     @staticmethod
     def encode(table: Table, schema: Schema) -> bytes | memoryview:
@@ -30,11 +30,16 @@ class CsvWriter(Writer):
 
 
 def csv_names(table: Table) -> list[str]:
-    """The names in the header."""
+    """The names of the columns, with the grid among them."""
     names = list(table.columns)
     if table.grid:
         names.insert(names.index("flux"), table.grid.name)
     return names
+
+
+def titled_names(table: Table) -> list[str]:
+    """The names in the header, with any unit that they carry."""
+    return [f"{name} ({table.named_units[name]})" if name in table.named_units else name for name in csv_names(table)]
 
 
 def header_line(names: list[str]) -> bytes:
@@ -85,7 +90,7 @@ def _line_for_each_sample(table: Table) -> bytes | memoryview:
     lines = []
     for row, (head, tail) in enumerate(zip(heads, tails, strict=True)):
         columns = [
-            _correlation_cells(values[row], len(labels))
+            array_cells(correlation_matrix(values[row], len(labels)), json=False)
             if name == CORRELATIONS
             else scalar_cells(values[row], name in table.exact)
             for name, values in sampled.items()
@@ -94,12 +99,12 @@ def _line_for_each_sample(table: Table) -> bytes | memoryview:
     return b"".join(lines)
 
 
-def _correlation_cells(packed: Floats, size: int) -> list[bytes]:
-    """Each sample's row of the whole matrix."""
+def correlation_matrix(packed: Floats, size: int) -> Floats:
+    """The whole matrix, which gives each sample a row, from its lower triangle."""
     matrix = np.ones((size, size))
     lower = np.tril_indices(size, -1)
     matrix[lower] = matrix.T[lower] = packed
     if size > 1:
         unknown = np.flatnonzero(np.isnan(matrix).sum(axis=1) == size - 1)
         matrix[unknown, unknown] = np.nan
-    return array_cells(matrix, json=False)
+    return matrix

@@ -1,10 +1,11 @@
 """The one way out for tables: batches, in any format, to a file that appears when whole."""
 
+import os
 import pickle
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import PurePath
@@ -19,10 +20,13 @@ from xpcal.formats.writers.csv import csv_names
 from xpcal.formats.writers.output_table import Meta, Table
 from xpcal.formats.writers.schema import Schema, typed
 
-_TEXT_FORMATS = ("csv", "ecsv", "votable")
-FORMATS = (*_TEXT_FORMATS, "fits", "parquet", *(f"{name}.gz" for name in _TEXT_FORMATS))
+_TEXT_FORMATS = ("csv", "ecsv", "votable", "tsv", "txt")
+FORMATS = (*_TEXT_FORMATS, "fits", "fits1d", "parquet", *(f"{name}.gz" for name in _TEXT_FORMATS))
 SYNONYMS = {"vot": "votable", "xml": "votable", "fit": "fits", "pq": "parquet"}
-SYNONYMS |= {"vot.gz": "votable.gz", "xml.gz": "votable.gz"}
+SYNONYMS |= {"vot.gz": "votable.gz", "xml.gz": "votable.gz", "dat": "txt", "dat.gz": "txt.gz"}
+
+FAILURE_MARK = "#xpcal-error:"
+"""Starts the last line of a stream whose writer failed. Our readers refuse a table that has it."""
 
 
 def choose_format(path: str, given: str | None) -> str:
@@ -36,9 +40,14 @@ def choose_format(path: str, given: str | None) -> str:
     if choice not in FORMATS:
         raise UsageError(
             f"{path}: its name gives no format that can be written; "
-            "end it in .csv, .ecsv or .vot (.gz may follow), .fits or .parquet, or give --format"
+            "end it in .csv, .tsv, .txt, .ecsv or .vot (.gz may follow), .fits or .parquet, or give --format"
         )
     return choice
+
+
+def extension_of(output_format: str) -> str:
+    """What the name of a file in this format ends in."""
+    return "fits" if output_format == "fits1d" else output_format
 
 
 def is_binary(output_format: str) -> bool:
@@ -112,6 +121,20 @@ class TableOutput:
         if self._wider:
             self._rewrite(*self._wider)
 
+    def mark_failure(self, error: BaseException) -> None:
+        """End a stream that has begun with a line that tells the next command of a pipe not to trust it."""
+        if self._writer and not self._kind.typed:
+            cause = " ".join(str(error).split()) if isinstance(error, Exception) else "it was stopped"
+            # A signal may have come in the middle of a line.
+            start = "" if isinstance(error, Exception) else "\n"
+            with suppress(OSError):
+                self._target.write(f"{start}{FAILURE_MARK} {cause}\n".encode(errors="replace"))
+
+    @property
+    def inode(self) -> int:
+        """What tells this file from another that takes its name."""
+        return os.fstat(self._file.fileno()).st_ino
+
     def _encode_as(self, table: Table, schema: Schema) -> Encoded:
         table = schema.conform(table)
         return Encoded(table, schema, self._kind.encode(table, schema))
@@ -153,12 +176,17 @@ class TableOutput:
 
 @contextmanager
 def open_output(path: str, output_format: str, meta: Meta) -> Iterator[TableOutput]:
-    """A table in one of FORMATS. CSV streams; on a pipe, the other formats come when they are whole."""
+    """A table in one of FORMATS. CSV, TSV and bare text stream; on a pipe, the others come when they are whole."""
     name = output_format.removesuffix(".gz")
     kind: type[Writer] = getattr(import_module(f"xpcal.formats.writers.{name}"), f"{name.title()}Writer")
     with atomic_file(path, seekable=kind.typed) as file, ExitStack() as stack:
         output = TableOutput(file, kind, output_format.endswith(".gz"), meta, stack)
-        yield output
+        try:
+            yield output
+        except BaseException as error:
+            if is_stream(path):
+                output.mark_failure(error)
+            raise
         output.finish()
 
 

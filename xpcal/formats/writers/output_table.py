@@ -50,6 +50,10 @@ class Table:
     """For the header of each format that has one."""
     exact: frozenset[str] = frozenset()
     """Columns that CSV gives every digit of. Other numbers get nine."""
+    named_units: dict[str, str] = field(default_factory=dict)
+    """The units that CSV, which has no other place for them, puts in the names of these columns."""
+    sources: Integers | None = None
+    """The index of each row's source in its batch, where sources have different numbers of rows."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -61,5 +65,6 @@ class Table:
         for name, column in columns.items():
             if name.lower() in ours:
                 raise UsageError(f"--keep {name}: the output has a column of that name already")
-            added[name] = column[np.repeat(np.arange(len(column)), len(self) // max(len(column), 1))]
+            evenly = np.repeat(np.arange(len(column)), len(self) // max(len(column), 1))
+            added[name] = column[evenly if self.sources is None else self.sources]
         return replace(self, columns=self.columns | added, units=units | self.units, exact=self.exact | set(added))

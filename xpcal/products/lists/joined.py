@@ -1,8 +1,8 @@
 """A table whose columns are matched to sources by their ids, as `--join` does."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -86,7 +86,9 @@ class JoinedTable:
         return np.array([int(text) if fits else 0 for text, fits in zip(texts, usable, strict=True)], np.int64), usable
 
 
-def _read(first: TableInput, rest: Any, key: Field, wanted: list[Field]) -> tuple[AnyArray, dict[str, Column]]:
+def _read(
+    first: TableInput, rest: Iterator[TableInput], key: Field, wanted: list[Field]
+) -> tuple[AnyArray, dict[str, Column]]:
     """The first table, with any that follow it under the same columns, as the parts of a folder or of `cat` do."""
     ids, parts, size = [], {column.name: list[Column]() for column in wanted}, 0
     table: TableInput | None = first
@@ -94,14 +96,17 @@ def _read(first: TableInput, rest: Any, key: Field, wanted: list[Field]) -> tupl
         own = [table.require(column.name) for column in (key, *wanted)]
         for chunk in table.chunks(own):
             named = np.array([bool(text.strip()) for text in chunk.texts(own[0])], bool)
+            unnamed = set(chunk.rows[~named].tolist())
             found, cells = chunk.ids(own[0]), [_compact(chunk.column(column)) for column in own[1:]]
             # A cross-match leaves the id empty where it found no Gaia source.
-            if bad := [row for row in chunk.bad_rows(found) if named[row.row - chunk.first_row]]:
+            if bad := [row for row in chunk.bad_rows(found) if row.row not in unnamed]:
                 raise DataError(str(bad[0]))
             ids.append(found[named])
             for held, column in zip(parts.values(), cells, strict=True):
                 held.append(column[named])
-            size += 2 * found.nbytes + sum(getattr(column, "texts", column).nbytes for column in cells)  # type: ignore[union-attr]
+            size += 2 * found.nbytes + sum(
+                (each.texts if isinstance(each, Verbatim) else each).nbytes for each in cells
+            )
             if size > limits.LOADED_BYTES:
                 raise DataError(
                     f"{table.label}: its joined columns are past the limit of {limits.LOADED_BYTES // limits.MB} MB "
@@ -125,6 +130,6 @@ def _spread(column: Column, found: Flags) -> Column:
     if column.dtype.kind in "OUf":
         spread = np.full(shape, np.nan, column.dtype) if column.dtype.kind == "f" else np.full(shape, "", object)
     else:
-        spread = np.ma.masked_all(shape, column.dtype)
+        spread = np.ma.masked_array(np.zeros(shape, column.dtype), True)
     spread[found] = column
     return spread
