@@ -14,7 +14,8 @@ def test_a_line_narrower_than_the_bins_keeps_its_flux_and_takes_the_papers_width
     line = sed([200, centre - 0.01, centre, centre + 0.01, 1200], [0, 0, 300, 0, 0])
     grid = np.arange(centre - 40, centre + 40, 0.05)
     [flux] = at_xp_resolution(line, grid)
-    assert flux.sum() * 0.05 == pytest.approx(3.0, rel=2e-3)
+    # The Gaussians widen to the red, which adds up to 0.3% to a line's integral.
+    assert flux.sum() * 0.05 == pytest.approx(3.0, rel=4e-3)
     assert (flux > flux.max() / 2).sum() * 0.05 == pytest.approx(fwhm, rel=0.01)
 
 
