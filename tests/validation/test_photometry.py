@@ -6,6 +6,11 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from tests.support import refusal, run
+from xpcal.errors import DataError
+from xpcal.products.lists.loaded import load_table
+from xpcal.validation.excess import corrected_excess
+from xpcal.validation.matching import match_photometry
+from xpcal.validation.photometry import check_photometry
 
 COUNT = 6000
 RNG = np.random.default_rng(0)
@@ -55,6 +60,52 @@ def test_an_offset_in_one_patch_of_sky(tmp_path):
     distance = SkyCoord(pixels.l, pixels.b, unit="deg", frame="galactic").separation(centre).deg
     assert pixels["median"][distance < 13].tolist() == pytest.approx([0.03] * (distance < 13).sum(), abs=0.004)
     assert pixels["median"][distance > 38].abs().max() < 0.005
+
+
+def test_the_papers_cuts_leave_out_faint_sources_and_keep_blends_off_the_map(tmp_path):
+    blended = (SOURCES.dec > 30) & (SOURCES.source_id % 4 > 0)
+    residual = -0.05 * (SOURCES.g_mag > 7) + 0.03 * blended
+    standards = SOURCES.assign(Vmag=SOURCES.g_mag + residual + NOISE, c_star=-0.06 * blended)
+    standards.to_csv(tmp_path / "standards.csv", index=False)
+    ours = pd.DataFrame({"source_id": SOURCES.source_id, "JKC_V_mag": SOURCES.g_mag}).to_csv(index=False)
+    options = ["validate", "photometry", "--reference", tmp_path / "standards.csv", "--level", 1, "--max-g", 7]
+    bright, isolated = (run(*options, *cut, stdin=ours).table().iloc[0] for cut in ([], ["--max-c-star", 0.05]))
+    assert bright["count"] == isolated["count"] == (SOURCES.g_mag < 7).sum()
+    assert abs(bright.offset) < 0.003
+    assert (bright.sky_worst, isolated.sky_worst) == pytest.approx((0.028, 0), abs=0.006)
+
+
+def matched(folder, columns):
+    (folder / "ours.csv").write_text("source_id,V_mag\n1,10\n2,11\n")
+    pd.DataFrame({"source_id": [1, 2], "Vmag": 10, "ra": 0, "dec": 0} | columns).to_csv(
+        folder / "theirs.csv", index=False
+    )
+    return match_photometry(*(load_table(str(folder / name)) for name in ("ours.csv", "theirs.csv")), c_star=True)
+
+
+def test_c_star_comes_from_the_catalogues_excess_factor(tmp_path):
+    found = matched(tmp_path, {"bp_rp": [0.0, 1.0], "phot_bp_rp_excess_factor": [1.154, 1.417]})
+    assert found.c_star == pytest.approx([0, 0.2], abs=1e-3)
+
+
+def test_the_three_polynomials_of_c_star_meet():
+    colour = np.array([[0.5, 4.0]]) + np.array([[-1e-9], [1e-9]])
+    assert np.ptp(corrected_excess(np.ones((2, 2)), colour), axis=0) == pytest.approx([0, 0], abs=4e-4)
+    assert np.isnan(corrected_excess(np.ones(1), np.array([np.nan])))
+
+
+@pytest.mark.parametrize(
+    ("columns", "cut", "remedy"),
+    [
+        ({}, {"max_g": 17}, "a column phot_g_mean_mag"),
+        ({"g_mag": 18}, {"max_g": 17}, "raise --max-g"),
+        ({}, {"max_c_star": 0.05}, "a column c_star"),
+        ({"c_star": 0.1}, {"max_c_star": 0.05}, "raise --max-c-star"),
+    ],
+)
+def test_a_cut_that_cannot_be_made_is_refused(tmp_path, columns, cut, remedy):
+    with pytest.raises(DataError, match=remedy):
+        check_photometry(matched(tmp_path, {"bp_rp": 1.0} | columns), **cut)
 
 
 def test_the_hipparcos_zero_point(tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 from xpcal.arrays import AnyArray, Floats, Integers
 from xpcal.errors import DataError, UsageError, warn
 from xpcal.products.lists.loaded import LoadedTable
+from xpcal.validation.excess import corrected_excess
 from xpcal.validation.photometry import Matched, Pair
 from xpcal.validation.sky import galactic, position_in_ids
 
@@ -17,7 +18,9 @@ _GAIA = r"(?i)(gaia_dr3_vega|gaiadr3|gaia)[_-]"
 _G_COLUMNS = ("phot_g_mean_mag", "g_mag")
 _HIPPARCOS_CURVES = {"hipparcos_H": "Hp", "hipparcos_B": "BT", "hipparcos_V": "VT"}
 _PAPER_BAND = r"(?:JKC_(?:Std_)?|bessell[_-]|Hipparcos_Tycho_)?(B|V|R|I|Hp|BT|VT)"
-_LARGEST_MAGNITUDE = 50.0
+_C_STAR = ("c_star", "cstar", "phot_bp_rp_excess_factor_corrected")
+_EXCESS_FACTOR = "phot_bp_rp_excess_factor"
+_LARGEST_MAGNITUDE = 50.0  # mag: beyond any star's, and short of the 99 that catalogues write for none
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,13 @@ def match_photometry(
     reference: LoadedTable,
     given: Sequence[str] = (),
     tell: Callable[[str], None] = lambda _: None,
+    *,
+    c_star: bool = False,
 ) -> Matched:
-    """`given` are the values of --pair; without any, columns are paired by their names. `tell` hears of each pair."""
+    """The sources and bands that both tables have, and with `c_star` their corrected flux excess.
+
+    `given` are the values of --pair; without any, columns are paired by their names. `tell` hears of each pair.
+    """
     columns = [_given_pair(text, synthetic, reference) for text in given] or _paired_columns(synthetic, reference)
     ids, ours, theirs = _join(synthetic, reference)
     pairs = []
@@ -58,7 +66,8 @@ def match_photometry(
     own_bands = {name: ours.magnitudes(name) for name in _magnitude_columns(synthetic)}
     magnitude, colour = _magnitude(ours, theirs, own_bands, pairs[0]), _colour(ours, theirs, own_bands)
     paper_bands = {_paper_band(name): values for name, values in reversed(own_bands.items())}
-    return Matched(ids, pairs, *magnitude, *colour, *_position(ids, theirs, ours), paper_bands)
+    excess = _c_star(*colour, theirs, ours) if c_star else None
+    return Matched(ids, pairs, *magnitude, *colour, *_position(ids, theirs, ours), paper_bands, excess)
 
 
 def _join(synthetic: LoadedTable, reference: LoadedTable) -> tuple[AnyArray, _Side, _Side]:
@@ -104,7 +113,7 @@ def _paired_columns(synthetic: LoadedTable, reference: LoadedTable) -> list[tupl
 
 
 def _magnitude_columns(table: LoadedTable) -> list[str]:
-    """Those that synphot wrote, if they can be told from any that it copied."""
+    """The columns of magnitudes that synphot wrote, if they can be told from any that it copied."""
     names = [column.name for column in table.header.fields if column.key.endswith("_mag")]
     return [name for name in names if table.has(f"{_stem(name)}_flux")] or names
 
@@ -129,7 +138,7 @@ def _paper_band(column: str) -> str:
 
 
 def _gaia_g(table: LoadedTable) -> str:
-    """Its column of Gaia's G, if any. Beside r_mag, g_mag is a Sloan-like band."""
+    """The table's column of Gaia's G, if any. Beside r_mag, g_mag is a Sloan-like band."""
     names = {column.name for column in table.header.fields}
     is_sloan = "g_mag" in names and bool(names & {"r_mag", "i_mag", "g_flux"})
     column = table.header.find(*_G_COLUMNS[: 1 if is_sloan else 2])
@@ -162,6 +171,15 @@ def _colour(ours: _Side, theirs: _Side, bands: dict[str, Floats]) -> tuple[Float
     # Systems list their bands from blue to red, and the bluest is the least trustworthy.
     blue, red = names[len(names) > 3], names[-1]
     return bands[blue] - bands[red], f"{_stem(blue)} - {_stem(red)}"
+
+
+def _c_star(colour: Floats, colour_name: str, *sides: _Side) -> Floats | None:
+    for side in sides:
+        if side.table.has(*_C_STAR):
+            return side.numbers(*_C_STAR)
+        if side.table.has(_EXCESS_FACTOR) and colour_name == "BP-RP":
+            return corrected_excess(side.numbers(_EXCESS_FACTOR), colour)
+    return None
 
 
 def _position(ids: AnyArray, *sides: _Side) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Synthetic against standard magnitudes (Montegriffo et al. 2023, Sects. 8.4 and 9.1, and Appendix D).
+"""Synthetic against standard magnitudes (Montegriffo et al. 2023, Sects. 8.4 and 9.1, and Appendix E).
 
 A residual is always standard − synthetic, so a saturated source has a negative one.
 """
@@ -9,19 +9,25 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import AnyArray, Flags, Floats
+from xpcal.errors import DataError
 from xpcal.plotting.chart import GREY, Chart, Layer, Line, Panel, Points, Sky
 from xpcal.validation.findings import Columns, Findings, Measure, joined, labelled, rows_to_columns
 from xpcal.validation.sky import sky_medians
 from xpcal.validation.statistics import LinearFit, largest, median, median_error, robust_fit, scatter
 
+# In mag, from the paper's Table 2 and Sect. 8.4.2.
 _PAPER_OFFSET = {"B": "0.005", "V": "0.005", "R": "0.018", "I": "0.009", "Hp": "0.022, then 0.01 more"}
 _PAPER_SCATTER = {"B": "0.027", "V": "0.017", "R": "0.015", "I": "0.015", "Hp": "0.012", "BT": "0.034", "VT": "0.026"}
-# Each Hipparcos band is defined to equal a Johnson band at B−V = 0.
+# Each Hipparcos band is defined to equal a Johnson band at B−V = 0. The zero points are those of Eqs. 51 to 53.
 _HIPPARCOS = {"Hp": ("V", "0.022"), "BT": ("B", "0.054"), "VT": ("V", "0.011")}
-_FAINTEST_ONSET = 8.0
-_ZERO_COLOUR_RANGE = 0.35
-_MAP_CUTS = (-0.5, 3.0, 0.2)  # the paper's: on colour, and on the size of a residual
-_FEWEST_IN_PIXEL = 3
+_FAINTEST_ONSET = 8.0  # mag: saturation is sought up to here, three magnitudes past where the paper sees it
+_FEWEST_FOR_ONSET = 10  # sources: over twice the parameters that are fitted
+_MOST_FAINT = 3000  # sources: they fix only the level and the slopes, and this many are enough for that
+_ONSET_SIGNIFICANCE, _ONSET_LOSS = 5.0, 0.02  # σ, and mag: the least fading that counts as saturation
+_ZERO_COLOUR_RANGE = 0.35  # mag on each side of B−V = 0, over which the bands' differences are taken as linear
+_MAP_CUTS = (-0.5, 3.0, 0.2)  # mag, the paper's: on colour, and on the size of a residual
+_MAP_DEGREE, _SOURCES_FOR_EACH_POWER = 4, 37  # the paper's polynomial in colour, which is lowered for few sources
+_FEWEST_IN_PIXEL = 3  # sources: the fewest whose median resists one outlier
 _Y_LABEL = "Standard − synthetic (mag)"
 
 
@@ -51,6 +57,8 @@ class Matched:
     """Galactic, in degrees."""
     paper_bands: dict[str, Floats]
     """The synthetic magnitudes in each of the paper's bands, whether or not they have a standard."""
+    c_star: Floats | None = None
+    """The corrected flux excess, if a table gives it or what it is made from."""
 
 
 @dataclass(frozen=True)
@@ -60,20 +68,29 @@ class _Trends:
     residual: Floats
     onset: float
     clean: Flags
-    """The sources that have a residual and are not saturated."""
+    """The sources that have a residual, are not saturated, and pass any cut on magnitude."""
     fit: LinearFit
 
     @classmethod
-    def of(cls, residual: Floats, magnitude: Floats, colour: Floats) -> Self:
-        onset = _saturation_onset(residual, magnitude, colour)
-        clean = np.isfinite(residual) & ~(magnitude < onset)
+    def of(cls, residual: Floats, magnitude: Floats, colour: Floats, kept: Flags) -> Self:
+        onset = _saturation_onset(np.where(kept, residual, np.nan), magnitude, colour)
+        clean = kept & np.isfinite(residual) & ~(magnitude < onset)
         return cls(residual, onset, clean, robust_fit(np.where(clean, residual, np.nan), magnitude, colour))
 
 
-def check_photometry(matched: Matched, level: int = 3) -> Findings:
-    """Offsets, scatter and trends leave out the saturated sources. `level` is that of the HEALPix maps."""
-    trends = [_Trends.of(pair.standard - pair.synthetic, matched.magnitude, matched.colour) for pair in matched.pairs]
-    maps = [sky_medians(matched.longitude, matched.latitude, _less_colour(each, matched), level) for each in trends]
+def check_photometry(
+    matched: Matched, level: int = 3, *, max_g: float | None = None, max_c_star: float | None = None
+) -> Findings:
+    """Offsets, scatter and trends leave out the saturated sources. `level` is that of the HEALPix maps.
+
+    The paper's cuts are a `max_g` of 17 on all the figures, and a `max_c_star` of 0.05 on the maps. A source for which
+    a cut cannot be judged is left out.
+    """
+    kept, mapped = _bright_enough(matched, max_g), _isolated(matched, max_c_star)
+    residual_of = (pair.standard - pair.synthetic for pair in matched.pairs)
+    trends = [_Trends.of(residual, matched.magnitude, matched.colour, kept) for residual in residual_of]
+    position = matched.longitude, matched.latitude
+    maps = [sky_medians(*position, _less_colour(each, matched, mapped), level) for each in trends]
     bands = list(zip(matched.pairs, trends, maps, strict=True))
     found = [_measures(matched, *band) for band in bands]
     names = [pair.name for pair in matched.pairs]
@@ -90,16 +107,38 @@ def check_photometry(matched: Matched, level: int = 3) -> Findings:
     measures += [measure for each in found for measure in each.values()] + _hipparcos_zero_points(matched.paper_bands)
     units = {name: measure.unit for name, measure in found[0].items() if measure.unit == "mag"}
     units |= dict.fromkeys(("median", "magnitude", "colour", *residuals), "mag") | {"l": "deg", "b": "deg"}
-    return Findings(measures, tables, [_chart(matched, *band, level) for band in bands], units)
+    return Findings(measures, tables, [_chart(matched, *band, level, kept) for band in bands], units)
+
+
+def _bright_enough(matched: Matched, max_g: float | None) -> Flags:
+    if max_g is None:
+        return np.ones(len(matched.source_id), bool)
+    if matched.magnitude_name != "G":
+        raise DataError("--max-g needs Gaia's G, which neither table has; give one a column phot_g_mean_mag")
+    if not (kept := matched.magnitude < max_g).any():
+        raise DataError(f"no source is brighter than G = {max_g:g}; raise --max-g")
+    return kept
+
+
+def _isolated(matched: Matched, max_c_star: float | None) -> Flags:
+    if max_c_star is None:
+        return np.ones(len(matched.source_id), bool)
+    if matched.c_star is None:
+        raise DataError(
+            "--max-c-star needs the corrected flux excess, which neither table has; give one a column c_star, "
+            "or phot_bp_rp_excess_factor and bp_rp"
+        )
+    if not (kept := np.abs(matched.c_star) < max_c_star).any():
+        raise DataError(f"no source has |C*| below {max_c_star:g}; raise --max-c-star")
+    return kept
 
 
 def _saturation_onset(residual: Floats, magnitude: Floats, colour: Floats) -> float:
-    """The knee that fits best, if the sources brighter than it are too faint by 5σ and by 0.02 mag; else NaN."""
+    """The knee that fits best, if the sources brighter than it are significantly too faint; else NaN."""
     known = np.sort(magnitude[np.isfinite(residual + magnitude)])
-    if len(known) < 10:
+    if len(known) < _FEWEST_FOR_ONSET:
         return np.nan
-    # Faint sources fix only the level and the slopes, and a few thousand of them are enough for that.
-    rows = (magnitude < _FAINTEST_ONSET) | (np.arange(len(magnitude)) % -(-len(known) // 3000) == 0)
+    rows = (magnitude < _FAINTEST_ONSET) | (np.arange(len(magnitude)) % -(-len(known) // _MOST_FAINT) == 0)
     residual, magnitude, colour = residual[rows], magnitude[rows], colour[rows]
     knees = np.arange(np.ceil(10 * known[2]), 10 * min(_FAINTEST_ONSET, known[len(known) // 2])) / 10
     fits = [robust_fit(residual, magnitude, colour, np.maximum(knee - magnitude, 0.0)) for knee in knees]
@@ -108,16 +147,17 @@ def _saturation_onset(residual: Floats, magnitude: Floats, colour: Floats) -> fl
         return np.nan
     knee, fit = knees[np.argmin(losses)], fits[int(np.argmin(losses))]
     rate = -fit.coefficients[-1]
-    return float(knee) if rate > 5 * fit.errors[-1] and rate * (knee - known[1]) > 0.02 else np.nan
+    seen = rate > _ONSET_SIGNIFICANCE * fit.errors[-1] and rate * (knee - known[1]) > _ONSET_LOSS
+    return float(knee) if seen else np.nan
 
 
-def _less_colour(trends: _Trends, matched: Matched) -> Floats:
+def _less_colour(trends: _Trends, matched: Matched, mapped: Flags) -> Floats:
     """The residuals less a polynomial in colour: of the fourth degree, as in the paper, given 150 sources or more."""
     blue, red, most = _MAP_CUTS
     outside = (matched.colour < blue) | (matched.colour > red)
     centred = trends.residual - median(trends.residual[trends.clean])
-    centred = np.where(trends.clean & ~outside & (np.abs(centred) < most), centred, np.nan)
-    degree = min(4, int(np.isfinite(centred).sum()) // 37)
+    centred = np.where(trends.clean & mapped & ~outside & (np.abs(centred) < most), centred, np.nan)
+    degree = min(_MAP_DEGREE, int(np.isfinite(centred).sum()) // _SOURCES_FOR_EACH_POWER)
     return robust_fit(centred, *(matched.colour**power for power in range(1, degree + 1))).residuals
 
 
@@ -132,7 +172,7 @@ def _measures(matched: Matched, pair: Pair, trends: _Trends, pixels: Columns) ->
     where = "".join(f", at l = {pixels['l'][row]:.0f}, b = {pixels['b'][row]:.0f}" for row in worst)
     band, colour = pair.paper_band, matched.colour_name
     found = {
-        "count": (len(residual), "", "sources, less any that are saturated"),
+        "count": (len(residual), "", "sources, less any that are saturated or cut"),
         "offset": (median(residual), "mag", "median of standard - synthetic", _PAPER_OFFSET.get(band, ""), error),
         "scatter": (scatter(residual), "mag", "(P84-P16)/2", _PAPER_SCATTER.get(band, "")),
         "magnitude_slope": (slopes[0], "mag/mag", f"trend with {matched.magnitude_name}", "", errors[0]),
@@ -159,13 +199,15 @@ def _hipparcos_zero_points(bands: dict[str, Floats]) -> list[Measure]:
     return measures
 
 
-def _chart(matched: Matched, pair: Pair, trends: _Trends, pixels: Columns, level: int) -> Chart:
+def _chart(matched: Matched, pair: Pair, trends: _Trends, pixels: Columns, level: int, kept: Flags) -> Chart:
     middle, reach = median(trends.residual), float(np.fmax(0.03, 8 * scatter(trends.residual)))
-    saturated = trends.residual[np.isfinite(trends.residual) & ~trends.clean]
+    saturated = trends.residual[np.isfinite(trends.residual) & kept & ~trends.clean]
     low = min(middle - reach, 1.1 * float(saturated.min(initial=np.inf)))
     panels = []
     for name, x in ((matched.magnitude_name, matched.magnitude), (matched.colour_name, matched.colour)):
-        layers: list[Layer] = [Points(x, trends.residual), Line(*_running_median(x, trends.residual), "median", "C3")]
+        # As in the paper, the trend with magnitude still shows the faint sources that were cut.
+        y = trends.residual if x is matched.magnitude else np.where(kept, trends.residual, np.nan)
+        layers: list[Layer] = [Points(x, y), Line(*_running_median(x, y), "median", "C3")]
         if x is matched.magnitude and np.isfinite(trends.onset):
             layers.append(Line(np.full(2, trends.onset), np.array([low, middle + reach]), "saturation", GREY, "--"))
         limits = (low, middle + reach) if np.isfinite(middle) else None

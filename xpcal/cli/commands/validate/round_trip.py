@@ -6,7 +6,7 @@ from xpcal.cli import options
 from xpcal.cli.commands.validate.checking import Results, check, load_models, models_option, xp_argument
 from xpcal.products.xp import xp_reader
 from xpcal.validation.inputs import first_sources
-from xpcal.validation.round_trip import check_round_trip
+from xpcal.validation.round_trip import Normalisation, check_round_trip
 
 
 @click.command("round-trip")
@@ -15,8 +15,15 @@ from xpcal.validation.round_trip import check_round_trip
 @click.option(
     "--limit", type=click.IntRange(1, 20_000), default=2000, show_default=True, metavar="N", help="Sources to use."
 )
+@click.option(
+    "--normalise",
+    type=click.Choice(["observed", "returned"]),
+    default="observed",
+    show_default=True,
+    help="Divide by the errors of the observed spectra or, as the paper does, of those that come back.",
+)
 @check("percentiles", "sources", headline="rms_400_950, in per cent")
-def command(xp: str, model_names: tuple[str, ...], limit: int) -> Results:
+def command(xp: str, model_names: tuple[str, ...], limit: int, normalise: Normalisation) -> Results:
     """Coefficients to a spectrum, and back through the forward model.
 
     Writes P16, P50 and P84 of the change in the internal spectra at each wavelength: in per cent (raw), and over
@@ -28,4 +35,4 @@ def command(xp: str, model_names: tuple[str, ...], limit: int) -> Results:
     """
     models = load_models(model_names)
     sources = first_sources(options.inputs_or_stdin([xp]), xp_reader(next(iter(models.values()))), limit)
-    return {name: check_round_trip(model, sources) for name, model in models.items()}
+    return {name: check_round_trip(model, sources, normalise) for name, model in models.items()}
