@@ -17,17 +17,43 @@ from xpcal.spectra.noise import noise_covariance, rough_magnitude
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator, internal_spectra
 
+FLUX_LEVELS = ((0.1, 1.0), (0.01, 0.1), (0.001, 0.01), (0.0, 0.001))
+"""Ranges of the flux of an internal spectrum, as shares of its peak."""
 
-def simulator_rms(model: Model, reference: Path) -> np.ndarray:
-    """(stars, bands): the relative rms against DPAC's simulator, where the flux is above a tenth of its peak."""
+
+def simulator_spectra(model: Model, reference: Path) -> np.ndarray:
+    """(2, stars, bands, samples): our internal spectra, and those of DPAC's simulator."""
     table = pd.read_csv(reference / "simulator" / "sampled.csv", index_col=["source_id", "xp"])
-    simulator, rms = Simulator(model), []
+    simulator, pairs = Simulator(model), []
     for sed in load_spectra([str(reference / "simulator" / "seds.csv")], SpectraReader()):
         ours = internal_spectra(model, simulator.coefficients(sed), np.arange(480) / 8).flux[0]
         theirs = np.array([table.flux[sed.source_id[0], band.upper()].strip("()").split(",") for band in BANDS], float)
-        bright = theirs > 0.1 * theirs.max(axis=1, keepdims=True)
-        rms.append(np.sqrt(np.mean((ours / theirs - 1) ** 2, axis=1, where=bright)))
-    return np.array(rms)
+        pairs.append([ours, theirs])
+    return np.swapaxes(pairs, 0, 1)
+
+
+def simulator_rms(model: Model, reference: Path) -> np.ndarray:
+    """(stars, bands): the relative rms against DPAC's simulator, where the flux is above a tenth of its peak."""
+    ours, theirs = simulator_spectra(model, reference)
+    return np.sqrt(np.mean((ours / theirs - 1) ** 2, axis=2, where=theirs > 0.1 * theirs.max(axis=2, keepdims=True)))
+
+
+def simulator_by_level(model: Model, reference: Path) -> pd.DataFrame:
+    """For each band and range of flux: the share of the light, the worst star's rms and the worst sample, in %."""
+    rows = {}
+    for band, (ours, theirs) in zip(BANDS, np.moveaxis(simulator_spectra(model, reference), 2, 0), strict=True):
+        peak = theirs.max(axis=1, keepdims=True)
+        for low, high in FLUX_LEVELS:
+            chosen = np.ma.masked_where((abs(theirs) <= low * peak) | (abs(theirs) > high * peak), theirs)
+            if chosen.count():
+                rows[band.upper(), f"{low:.1%} to {high:.1%}"] = {
+                    "samples": chosen.count(),
+                    "light": 100 * (chosen.sum(axis=1) / theirs.sum(axis=1)).max(),
+                    "rms": 100 * np.sqrt(((ours / chosen - 1) ** 2).mean(axis=1)).max(),
+                    "worst": 100 * abs(ours / chosen - 1).max(),
+                    "worst over peak": 100 * abs((ours - chosen) / peak).max(),
+                }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def line_width_errors(model: Model, reference: Path) -> np.ndarray:
@@ -71,7 +97,8 @@ def noise_ratios(model: Model, reference: Path) -> pd.DataFrame:
 
 def main() -> None:
     model, reference = load_model("dr3"), Path(sys.argv[1])
-    print("Against DPAC's simulator, worst star: BP {:.3%}, RP {:.3%}".format(*simulator_rms(model, reference).max(0)))
+    print("Against DPAC's simulator, in per cent, by the flux over its peak:")
+    print(simulator_by_level(model, reference).round(3).to_string())
     print(f"Line widths against the paper's, worst: {np.abs(line_width_errors(model, reference)).max():.2%}")
     print("Centroid dispersion against DPAC's, worst: BP {:.4f}, RP {:.4f} pixels".format(*centroid_errors(model)))
     for terms in None, 70:
