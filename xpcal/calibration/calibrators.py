@@ -1,4 +1,4 @@
-"""Sources with both a known SED and XP coefficients."""
+"""Sources with both a known SED and XP coefficients (Montegriffo et al. 2023, Sect. 3)."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -17,7 +17,7 @@ class Calibrators:
 
     xp: Xp
     seds: tuple[Spectra, ...]
-    """Each on its own grid, as a batch of one."""
+    """Each SED is on its own grid, as a batch of one."""
     names: AnyArray
     """The list's name, or else the source id, as text."""
     lines: Flags

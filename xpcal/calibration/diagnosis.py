@@ -49,7 +49,7 @@ def diagnose(
 
 
 def parameter_names(instrument: Instrument) -> list[str]:
-    """In the order of `Instrument.parameters`."""
+    """What to call each parameter, in the order of `Instrument.parameters`."""
     dispersion = ["zero point", "scale", "curvature"]
     count = len(instrument.dispersion.coefficients)
     return [

@@ -15,6 +15,10 @@ from xpcal.spectra.noise import noise_covariance
 from xpcal.spectra.rebinning import rebinning_matrix
 
 _SED_SMOOTHING = 10.0  # nm: a short SED goes on at its median over this much of its end
+_FAINTEST_RESPONSE = 1e-7  # of the peak: the grid of wavelengths ends where the response falls below it
+_GRID_STEP = (0.125, 2.0)  # pixels, and at most nm: predictions agree with the simulator's finer grid to 5e-4
+_LEAST_COVERED = 0.1  # of a band's response: an SED that covers less is not used in that band
+_EDGE = 1e-3  # nm over which an SED steps to the level at which it goes on
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,13 @@ class Observations:
     rows: Integers
     """(n,): their places in the list of calibrators."""
     coefficients: Floats
-    """(n, N)"""
+    """(n, N): the published b, in e⁻ s⁻¹."""
     covariance: Floats
-    """(n, N, N)"""
+    """(n, N, N): their covariance, K_bb."""
     flux: Floats
-    """(n, m), W m⁻² for each point of the grid."""
+    """(n, m): the W m⁻² that each point of the grid stands for."""
     flux_variance: Floats
-    """(n, m)"""
+    """(n, m): the variance of `flux`, which is the diagonal of the paper's K_pp."""
     known: Flags
     """(n, m): where the flux is the SED's own, and not a guess."""
     lines: Flags
@@ -50,11 +54,11 @@ class Observations:
 def observe(calibrators: Calibrators, model: Model, band: str) -> Observations:
     """The calibrators that have coefficients in this band, and an SED that reaches into it."""
     instrument = model.instrument(band)
-    wavelength = instrument.dispersion.grid(*instrument.response.span(1e-7), 0.125, 2.0)
+    wavelength = instrument.dispersion.grid(*instrument.response.span(_FAINTEST_RESPONSE), *_GRID_STEP)
     flux, variance, known = map(np.array, zip(*(_on_grid(sed, wavelength) for sed in calibrators.seds), strict=True))
     coefficients = calibrators.xp.bands[band]
     response = instrument.response(wavelength) * np.gradient(wavelength)
-    usable = coefficients.present & (known @ response > 0.1 * response.sum())
+    usable = coefficients.present & (known @ response > _LEAST_COVERED * response.sum())
     rows = np.arange(len(calibrators))
     covariance = _covariance(calibrators, model, band)
     parts = (rows, coefficients.values, covariance, flux, variance, known, calibrators.lines, calibrators.grey)
@@ -79,7 +83,7 @@ def _on_grid(sed: Spectra, grid: Floats) -> tuple[Floats, Floats, Flags]:
     own, wavelength = slice(first, last + 1), sed.wavelength[first : last + 1]
     flux = fill_gaps(sed).flux[0, own]
     ends = [np.median(flux[np.abs(wavelength - end) < _SED_SMOOTHING]) for end in wavelength[[0, -1]]]
-    extended = np.concatenate([[wavelength[0] - 1e-3], wavelength, [wavelength[-1] + 1e-3]])
+    extended = np.concatenate([[wavelength[0] - _EDGE], wavelength, [wavelength[-1] + _EDGE]])
     rebinning = rebinning_matrix(extended, grid, hold_ends=True)
     errors = np.zeros(len(flux)) if sed.flux_error is None else np.nan_to_num(sed.flux_error[0, own], posinf=0.0)
     # Neighbouring points share each sample's error; giving each its share of the variance keeps the total right.

@@ -1,4 +1,7 @@
-"""The calibrators' coefficients as a function of the instrument's parameters, and its derivatives."""
+"""The calibrators' coefficients as a function of the instrument's parameters, and its derivatives.
+
+They are D†·𝓘·n_p, the model's side of Eq. 41 of Montegriffo et al. 2023.
+"""
 
 from dataclasses import replace
 
@@ -27,14 +30,14 @@ class Prediction:
         self._samples = observations.basis.samples
 
     def __call__(self, parameters: Floats) -> Floats:
-        """(n, N)"""
+        """(n, N): the coefficients that an instrument with these parameters would give."""
         parts = self._instrument.split(parameters)
         response = replace(self._instrument.response, cutoff=parts["cutoff"])
         gain = response.transmission(self._wavelength) * np.exp(self._splines @ parts["response"])
         return (self._photons * gain) @ self._images(self._profiles(parts), parts) @ self._basis.projection.T
 
     def jacobian(self, parameters: Floats, free: Flags) -> Floats:
-        """(n, N, number of free parameters)"""
+        """(n, N, number of free parameters): the derivatives of those coefficients."""
         parts, wanted = self._instrument.split(parameters), self._instrument.split(free)
         response = replace(self._instrument.response, cutoff=parts["cutoff"])
         distortion = np.exp(self._splines @ parts["response"])[:, None]

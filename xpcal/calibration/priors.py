@@ -15,10 +15,13 @@ from xpcal.instrument.instrument import Instrument
 from xpcal.optics import s_spline
 
 _HALF_SPECTRUM = 20.0  # pixels from the reference wavelength, where `curvature` is measured
-_RESPONSE_LENGTH = 8.0  # pixels
-_TRANSFER_SOFTNESS = 0.01
+_RESPONSE_LENGTH = 8.0  # pixels over which the smooth part of the distortion is correlated: a fifth of a spectrum
+_TRANSFER_SOFTNESS = 0.01  # a shortfall of this much in the transfer function adds 1 to χ²
+_TRANSFER_STEP = 0.25  # pixels between the samples of the LSF in its Fourier integral
+_PINNED_RESPONSE = 0.1  # of the peak: the centroid is pinned at the ends and the middle of the range above it
+_JITTER = 1e-3  # of the ripples' variance, which keeps their covariance positive definite
 _LSF_SHARES = 0.5 ** np.arange(4)  # of the largest spread allowed
-_RIPPLE_LENGTHS = (0.5, 1.0, 2.0, 4.0)  # pixels
+_RIPPLE_LENGTHS = (0.5, 1.0, 2.0, 4.0)  # pixels: the correlation lengths that the data choose from
 _RIPPLE_SHARES = 0.5 ** np.arange(7)  # of the largest height allowed
 _RESPONSE_LEVEL = 1.0  # ln: the overall level is left to the data
 _HELD_LEVEL = 1e-4  # ln: how far a level that no calibrator measures may move, well below any flux scale's error
@@ -50,7 +53,7 @@ def candidate_priors(start: Instrument, basis: HermiteBasis, priors: Priors) -> 
     dispersion = np.array([priors.zero_point, priors.scale, *(priors.curvature / _HALF_SPECTRUM**degrees)])
     rows, columns = start.lsf.terms.shape
     lsf = np.diag(1 / (priors.lsf * start.lsf.bases.spread[:rows, :columns].ravel()))
-    wavelength = np.geomspace(*start.response.span(0.1), 3)
+    wavelength = np.geomspace(*start.response.span(_PINNED_RESPONSE), 3)
     pin = start.lsf.centroid_derivatives(wavelength).reshape(len(wavelength), rows * columns) / priors.centroid
     cutoff = np.array([priors.cutoff, priors.cutoff_width])[: len(start.response.cutoff)]
     bound = _transfer_bound(start, basis, priors.transfer)
@@ -91,8 +94,8 @@ def _transfer_bound(start: Instrument, basis: HermiteBasis, least: float) -> tup
     """
     table = start.dispersion.nominal.wavelength
     wavelength = start.dispersion.grid(table[0], table[-1], 2.0, np.inf)
-    u = np.arange(-20, 20.1, 0.25)
-    waves = np.cos(np.outer(basis.highest_frequency(start.dispersion(wavelength)), u)) * 0.25
+    u = np.arange(-_HALF_SPECTRUM, _HALF_SPECTRUM + _TRANSFER_STEP / 2, _TRANSFER_STEP)
+    waves = np.cos(np.outer(basis.highest_frequency(start.dispersion(wavelength)), u)) * _TRANSFER_STEP
     rows, columns = start.lsf.terms.shape
     profiles = s_spline.evaluate(start.lsf.bases.along_scan[:rows], np.broadcast_to(u, (rows, len(u))))
     slopes = (waves @ profiles.T)[:, :, None] * start.lsf.bases.chromatic(wavelength)[:, None, :columns]
@@ -109,6 +112,6 @@ def _response_roots(start: Instrument, priors: Priors) -> list[Floats]:
     position = (padded[1:] + padded[:-1]) / 2
     squared = np.subtract.outer(position, position) ** 2 / 2
     smooth = _RESPONSE_LEVEL**2 + priors.response**2 * np.exp(-squared / _RESPONSE_LENGTH**2)
-    ripples = [np.exp(-squared / length**2) + 1e-3 * np.eye(len(position)) for length in _RIPPLE_LENGTHS]
+    ripples = [np.exp(-squared / length**2) + _JITTER * np.eye(len(position)) for length in _RIPPLE_LENGTHS]
     covariances = [smooth + height**2 * ripple for height in priors.ripple * _RIPPLE_SHARES for ripple in ripples]
     return [np.linalg.inv(np.linalg.cholesky(covariance)) for covariance in covariances]

@@ -1,6 +1,6 @@
 """The part of the calibrators' residuals that does not repeat from star to star.
 
-It is held as a covariance between `terms.samples`, relative to `level`.
+It is held as a covariance between `model.terms.samples`, relative to `level`.
 """
 
 import numpy as np
@@ -14,9 +14,9 @@ MAD_TO_SIGMA = 1.4826
 """σ of a normal distribution over its median absolute deviation."""
 
 NOISE_SHARE = 0.7
-"""Of the formal variance. The rest is scatter between transits, which this covariance holds."""
+"""The share of the formal variance that is noise. The rest is scatter between transits, which this covariance holds."""
 
-_LEVEL_SMOOTHING = 1.5  # pixels
+_LEVEL_SMOOTHING = 1.5  # pixels: about the width of the LSF
 _WING_LEVEL = 0.05  # of the peak: the scatter stops shrinking with the flux here
 
 

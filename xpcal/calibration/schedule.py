@@ -12,9 +12,9 @@ class Step:
     """One run of the solver."""
 
     free: tuple[str, ...]
-    """Some of `GROUPS`."""
+    """The `GROUPS` of parameters that it may change."""
     calibrators: str = "all"
-    """One of `ROLES`. If there are none of that role, all are used."""
+    """Which of the `ROLES` it uses. If there are none of that role, all are used."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Solver:
     decorrelate: bool = True
     """Whether the walkers move along axes that the Jacobian makes uncorrelated, or along the parameters."""
     ensemble: str = "bootstrap"
-    """One of `ENSEMBLES`."""
+    """Which of the `ENSEMBLES` is made."""
 
 
 @dataclass(frozen=True)

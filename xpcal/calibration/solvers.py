@@ -24,6 +24,7 @@ _LOOSEST_TOLERANCE = 1e-3  # of χ², for a cost that is small to begin with
 _MOST_LEFT = 1.0  # in χ²: a solver that stops further than a standard deviation from the minimum has not converged
 _RELAXATION = 400  # generations before the walkers are kept as an ensemble, as in the paper
 _REACH = 10.0  # the walkers' bounds, in units of the expected distance to the minimum
+_MUTATION, _RECOMBINATION = (0.5, 0.9), 0.7  # F and CR of Storn & Price, near SciPy's defaults; the paper gives none
 _HUGE = 1e300  # stands in for a χ² that overflows
 
 
@@ -96,8 +97,8 @@ def _evolve(
         chi2,
         [(-_REACH * distance, _REACH * distance)] * len(axes),
         strategy="currenttobest1bin",
-        mutation=(0.5, 0.9),
-        recombination=0.7,
+        mutation=_MUTATION,
+        recombination=_RECOMBINATION,
         init=walkers,
         maxiter=generations,
         tol=0,

@@ -1,4 +1,4 @@
-"""The stages of a fit to one band (Montegriffo et al. 2023, Sect. 6): the model grows as it converges."""
+"""The stages of a fit to one band (Montegriffo et al. 2023, Sect. 6 and Fig. 7): the model grows as it converges."""
 
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,7 @@ from xpcal.instrument.instrument import Instrument
 
 _KNOT_LEVEL = 0.02  # of the peak response: the knots span what is above it
 _AVOIDED = 0.5  # pixels on each side of an avoided line
+_KNOT_PLACES = 4000  # that a knot may take, about a hundredth of a pixel apart
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _knots(start: Instrument, count: int, avoid: tuple[float, ...]) -> Floats:
     """Knots evenly spaced in pixels, with a gap at each avoided line: a response must not learn stellar features."""
     coordinate = start.response.coordinate
     ends = coordinate(np.array(start.response.span(_KNOT_LEVEL)))
-    x = np.linspace(ends.min(), ends.max(), 4000)
+    x = np.linspace(ends.min(), ends.max(), _KNOT_PLACES)
     allowed = np.abs(x[:, None] - coordinate(np.array(avoid))).min(axis=1, initial=np.inf) > _AVOIDED
     allowed[[0, -1]] = True
     return np.asarray(np.quantile(x[allowed], np.linspace(0, 1, count), method="nearest"))

@@ -1,8 +1,9 @@
-"""The weight matrices of the cost, χ² = rᵀ·W·r (Montegriffo et al. 2023, Sect. 6), and the grey scales.
+"""The weight matrices of the cost, χ² = rᵀ·W·r (Montegriffo et al. 2023, Sect. 6, Eq. 38), and the grey scales.
 
-In sample space W holds the variances of the XP samples, as in the paper; in coefficient space it holds their whole
-covariance. Both add the noise floor and, for total least squares, the SEDs' errors. The prediction is always cut
-to the published basis, as the observation was, so in either space W can be stored as N × N.
+In sample space (Eqs. 39 and 40) W holds the variances of the XP samples, as in the paper; in coefficient space
+(Eqs. 41 and 42) it holds their whole covariance. Both add the noise floor and, for total least squares, the SEDs'
+errors. The prediction is always cut to the published basis, as the observation was, so in either space W can be
+stored as N × N.
 """
 
 from dataclasses import dataclass
@@ -20,17 +21,19 @@ Space = Literal["sample", "coefficient"]
 
 _STEP = 0.5  # pixels between the samples compared
 _SMOOTH_SHARE = 0.3  # of the floor's variance: the rest is independent from pixel to pixel
-_SMOOTH_LENGTH = 3.0  # pixels
+_SMOOTH_LENGTH = 3.0  # pixels over which that share is correlated: about twice the width of the LSF
 _WING_LEVEL = 0.05  # of the peak: the floor stops shrinking with the flux here
-_CORE_LEVEL = 0.25  # of the peak response
-_CORE_MARGIN = 2.0  # pixels
+_CORE_LEVEL = 0.25  # of the peak response: the core of a spectrum lies above it
+_CORE_MARGIN = 2.0  # pixels left out at each end of the core
+_BRIGHT_LEVEL = 0.1  # of the peak flux: a grey scale and an rms are measured above it
+_LIT_LEVEL = 1e-2  # of the peak response: below it, an SED that has no flux is not missed
 _GUESS_ERROR = 0.5  # of the flux that is assumed where an SED has none
-_GREY_OUTLIER = 4.0  # standard deviations
+_GREY_OUTLIER = 4.0  # standard deviations in level, past which a calibrator is taken as variable
 
 
 @dataclass(frozen=True)
 class Weights:
-    """For n calibrators, at one set of parameters. They are held while the solver runs."""
+    """The weights of n calibrators, at one set of parameters. They are held while the solver runs."""
 
     root: Floats
     """(n, N, N): W = rootᵀ·root."""
@@ -39,7 +42,7 @@ class Weights:
     level: Floats
     """(n,): observed over predicted flux."""
     rms: Floats
-    """(n,): of the relative residuals after the grey scale, where the flux is above a tenth of its peak."""
+    """(n,): the rms of the relative residuals after the grey scale, above a tenth of the peak flux."""
     weight: Floats
     """(n,): below 1 for an outlier in shape. `root` includes it."""
     off_level: Flags
@@ -108,7 +111,7 @@ def _floor_pattern(relative: Floats, u: Floats, least: float) -> Floats:
 
 
 def _guess_covariance(observations: Observations, row: int, kernel: Floats, position: Floats) -> Floats:
-    """Of the coefficients, from the flux guessed where an SED has none. The LSF's wings carry it past any margin."""
+    """The coefficients' covariance from flux guessed where an SED has none, which the wings carry past any margin."""
     missing = ~observations.known[row]
     images, distance = kernel[:, missing] * observations.flux[row, missing], position[missing]
     correlation = np.exp(-(np.subtract.outer(distance, distance) ** 2) / (2 * _SMOOTH_LENGTH**2))
@@ -118,7 +121,7 @@ def _guess_covariance(observations: Observations, row: int, kernel: Floats, posi
 def _used_samples(observations: Observations, instrument: Instrument, u: Floats, margin: float) -> Flags:
     """(n, len(u)): the samples that lie clear of the wavelengths which an SED lacks."""
     response = instrument.response(observations.wavelength)
-    missing = ~observations.known & (response > 1e-2 * response.max())
+    missing = ~observations.known & (response > _LIT_LEVEL * response.max())
     near = np.abs(instrument.dispersion(observations.wavelength)[:, None] - u) <= margin
     clear = missing.astype(float) @ near == 0
     # Past a missing end there are only the wings of the light that is missing.
@@ -133,7 +136,7 @@ def _core(instrument: Instrument, u: Floats) -> Flags:
 
 
 def _grey_scales(observed: Floats, expected: Floats, used: Flags) -> tuple[Floats, Floats]:
-    bright = used & (expected > 0.1 * expected.max(axis=1, keepdims=True))
+    bright = used & (expected > _BRIGHT_LEVEL * expected.max(axis=1, keepdims=True))
     with np.errstate(all="ignore"):
         level = np.sum(observed * bright, axis=1) / np.sum(expected * bright, axis=1)
         level = np.where(level > 0, level, 1.0)
@@ -158,7 +161,7 @@ def _sample_root(covariance: Floats, design: Floats, used: Flags) -> Floats:
 
 
 def _inverse_root(covariance: Floats) -> Floats:
-    """By eigenvalues, since rounding can leave published correlations just short of positive definite."""
+    """A root of the inverse, by eigenvalues: rounding can leave published correlations short of positive definite."""
     scale = np.sqrt(np.diag(covariance))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     return np.asarray(vectors.T / scale / np.sqrt(np.maximum(np.abs(values), 1e-12))[:, None])

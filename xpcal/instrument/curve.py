@@ -13,7 +13,7 @@ class Curve:
     """A cubic spline, held as its values and slopes so that using it does not pay for importing SciPy."""
 
     wavelength: Floats
-    """nm, rising."""
+    """The nodes in nm, in rising order."""
     value: Floats
     """A row for each wavelength; several columns make several curves."""
     slope: Floats

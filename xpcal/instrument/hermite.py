@@ -1,4 +1,4 @@
-"""The basis in which mean spectra are published (Montegriffo et al. 2023, Sect. 5).
+"""The basis in which mean spectra are published (Montegriffo et al. 2023, Sect. 5, Eqs. 16, 19 and 22).
 
 An internal spectrum is s(u) = D(θ(u))·Vᵀ·b, where D holds the orthonormal Gauss-Hermite functions,
 θ is linear in the pseudo-wavelength u, and the rotation V gathers the signal in the first coefficients.
@@ -12,7 +12,8 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.optics.s_spline import STEP
 
-_MARGIN = 4.0  # pixels
+_MARGIN = 4.0  # pixels: the half width of the sinc in `projection`, which needs samples that far past the window
+_DENSE = 20  # points for each pixel, so that a sum over them stands for the integral over the window
 
 
 def hermite_functions(theta: Floats, count: int) -> Floats:
@@ -35,7 +36,7 @@ class HermiteBasis:
     theta_range: tuple[float, float]
     """θ at the two ends of the window."""
     rotation: Floats
-    """V, (N, N)."""
+    """The paper's V_C, (N, N): the rotation from the Hermite functions to the published bases."""
 
     @property
     def size(self) -> int:
@@ -43,12 +44,12 @@ class HermiteBasis:
         return len(self.rotation)
 
     def theta(self, u: Floats) -> Floats:
-        """The argument of the Hermite functions at each pseudo-wavelength."""
+        """The argument of the Hermite functions at each pseudo-wavelength (Eq. 19)."""
         (u_low, u_high), (low, high) = self.u_range, self.theta_range
         return low + (u - u_low) * (high - low) / (u_high - u_low)
 
     def highest_frequency(self, u: Floats) -> Floats:
-        """Of the last function at each pseudo-wavelength, in radians per pixel; zero past its turning points."""
+        """The last function's frequency at each u, in radians per pixel. It is zero past the turning points."""
         stretch = (self.theta_range[1] - self.theta_range[0]) / (self.u_range[1] - self.u_range[0])
         return np.asarray(stretch * np.sqrt(np.maximum(2 * self.size - 1 - self.theta(u) ** 2, 0.0)))
 
@@ -57,7 +58,7 @@ class HermiteBasis:
         return hermite_functions(self.theta(u), count or self.size)
 
     def design(self, u: Floats) -> Floats:
-        """D·Vᵀ: the (len(u), N) matrix that samples the published coefficients."""
+        """D·Vᵀ: the (len(u), N) matrix that samples the published coefficients (Eq. 22)."""
         return self.canonical(u) @ self.rotation.T
 
     def window(self, step: float = 1.0) -> Floats:
@@ -73,10 +74,10 @@ class HermiteBasis:
     def projection(self) -> Floats:
         """D†, (N, len(samples)): the coefficients that best fit an internal spectrum over the whole window.
 
-        The fit is to a dense grid. An internal spectrum has no detail finer than `samples`, so a windowed
-        sinc fills that grid in from them.
+        This is the projection of Eqs. 23 and D.4, with the fit made to a dense grid. An internal spectrum has no
+        detail finer than `samples`, so a windowed sinc fills that grid in from them.
         """
-        dense = np.linspace(*self.u_range, round(20 * (self.u_range[1] - self.u_range[0])) + 1)
+        dense = np.linspace(*self.u_range, round(_DENSE * (self.u_range[1] - self.u_range[0])) + 1)
         offset = dense[:, None] - self.samples
         taper = np.cos(np.pi / 2 * np.clip(offset / _MARGIN, -1, 1)) ** 4
         fitted = self.design(dense).T @ (np.sinc(offset / STEP) * taper)

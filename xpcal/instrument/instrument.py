@@ -1,4 +1,4 @@
-"""One photometer: n_e(u) = P·∫ n_p(λ)·L(u − u_d(λ), λ)·R(λ) dλ (Montegriffo et al. 2023, Sect. 4)."""
+"""One photometer: n_e(u) = P·∫ n_p(λ)·L(u − u_d(λ), λ)·R(λ) dλ (Montegriffo et al. 2023, Sect. 4, Eq. 4)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -27,11 +27,11 @@ class Instrument:
         return self.dispersion(wavelength) + self.lsf.centroid(wavelength)
 
     def sensitivity(self, wavelength: Floats) -> Floats:
-        """P·R·λ/hc: e⁻ s⁻¹ for each W m⁻²."""
+        """P·R·λ/hc: the e⁻ s⁻¹ that each W m⁻² gives. The factor λ/hc turns energy into photons (Eq. 2)."""
         return PUPIL_AREA / HC * wavelength * self.response(wavelength)
 
     def images(self, u: Floats, wavelength: Floats) -> Floats:
-        """(len(u), len(wavelength)): the dispersed LSF."""
+        """(len(u), len(wavelength)): the dispersed LSF, which is 𝓛 of Eq. 24 without P·δλ."""
         return self.lsf(u - self.dispersion(wavelength)[:, None], wavelength).T
 
     def projected_images(self, basis: HermiteBasis, wavelength: Floats) -> Floats:
@@ -40,7 +40,7 @@ class Instrument:
         return basis.projection @ s_spline.on_lattice(self.lsf.profiles(wavelength), start, len(basis.samples)).T
 
     def matrix(self, u: Floats, wavelength: Floats) -> Floats:
-        """The instrument matrix, (len(u), len(wavelength)): e⁻ s⁻¹ per sample from a line of 1 W m⁻²."""
+        """The instrument matrix of Eq. 1, (len(u), len(wavelength)): e⁻ s⁻¹ per sample from a line of 1 W m⁻²."""
         return self.images(u, wavelength) * self.sensitivity(wavelength)
 
     def coefficient_matrix(self, basis: HermiteBasis, wavelength: Floats) -> Floats:
@@ -63,7 +63,7 @@ class Instrument:
 
     @property
     def parameters(self) -> Floats:
-        """`parts`, end to end."""
+        """All the `parts` in one vector, end to end."""
         return np.concatenate(list(self.parts.values()))
 
     def split(self, parameters: AnyArray) -> dict[str, AnyArray]:

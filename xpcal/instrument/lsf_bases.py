@@ -1,4 +1,7 @@
-"""The bases of the LSF model, from simulated optics (Montegriffo et al. 2023, Sect. 4.2 and its appendix)."""
+"""The bases of the LSF model, from simulated optics (Montegriffo et al. 2023, Sect. 4.2 and Appendix C).
+
+The LSFs less their mean (Eqs. C.5 and C.6) are reduced to bases along scan and in wavelength (Eqs. C.11 and C.14).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,14 +12,17 @@ from xpcal.arrays import Floats
 from xpcal.errors import UsageError
 from xpcal.instrument.curve import Curve
 
+# The number of wavefronts, and (ℓ1, ℓ2), are the paper's.
 DEFAULT_MAPS = 5000
 DEFAULT_ORDER = (20, 10)
 
-_U = np.arange(-112, 113) / 4
-_WAVELENGTH = np.geomspace(288.0, 1150.0, 32)
-_WINGS = (16.0, 24.0)
-_MAX_MAPS = 20_000
-_MAX_ORDER = (60, len(_WAVELENGTH))
+_U = np.arange(-112, 113) / 4  # pixels: a few past `_WINGS`, and above the Nyquist rate of the bluest LSF
+_WAVELENGTH = np.geomspace(288.0, 1150.0, 32)  # nm: the paper's range
+_WINGS = (16.0, 24.0)  # pixels over which a profile becomes a Lorentzian; the paper gives no figure
+_MAX_MAPS = 20_000  # their LSFs take 2.3 GB
+_MAX_ORDER = (60, len(_WAVELENGTH))  # three times the paper's ℓ1, and a basis for each wavelength
+_MAPS_AT_ONCE = 1000  # between two reports of progress
+_SHARE_OF_TIME = 0.8  # that the LSFs take; GPCA has the rest
 
 
 @dataclass(frozen=True)
@@ -30,15 +36,15 @@ class LsfBases:
     chromatic: Curve
     """W: ℓ2 functions of wavelength, held constant outside their range."""
     spread: Floats
-    """(ℓ1, ℓ2): the rms of each term over the simulated LSFs."""
+    """(ℓ1, ℓ2): the rms of each coefficient (Eq. C.8) over the simulated LSFs."""
     rmse: Floats
-    """(ℓ1, ℓ2): entry [i, j] is the rms reconstruction error with (i + 1, j + 1) bases."""
+    """(ℓ1, ℓ2): entry [i, j] is the rms reconstruction error of Eq. C.13 with (i + 1, j + 1) bases."""
     maps: int
     seed: int
 
     @property
     def order(self) -> tuple[int, int]:
-        """(ℓ1, ℓ2)"""
+        """(ℓ1, ℓ2): how many bases there are along scan and in wavelength."""
         return len(self.along_scan), self.chromatic.value.shape[1]
 
 
@@ -54,12 +60,12 @@ def build_lsf_bases(
     _check_size(maps, order)
     stack = np.empty((2 * maps, len(_U), len(_WAVELENGTH)))
     rng = np.random.default_rng(seed)
-    for start in range(0, maps, 1000):
-        report(0.8 * start / maps, "LSFs")
-        lsfs = numerical_lsfs(random_wavefronts(min(1000, maps - start), rng), _U, _WAVELENGTH)
+    for start in range(0, maps, _MAPS_AT_ONCE):
+        report(_SHARE_OF_TIME * start / maps, "LSFs")
+        lsfs = numerical_lsfs(random_wavefronts(min(_MAPS_AT_ONCE, maps - start), rng), _U, _WAVELENGTH)
         stack[start : start + len(lsfs)] = lsfs
         stack[maps + start : maps + start + len(lsfs)] = lsfs[:, ::-1]
-    report(0.8, "GPCA")
+    report(_SHARE_OF_TIME, "GPCA")
     mean = stack.mean(axis=0)
     stack -= mean
     rows, columns = gpca(stack, order)

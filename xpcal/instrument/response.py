@@ -1,7 +1,9 @@
-"""The response (Montegriffo et al. 2023, Sect. 4.3): R(λ) = nominal(λ) × cut-off(λ) × exp(Σ r_i·B_i(x(λ))).
+"""The response (Montegriffo et al. 2023, Sect. 4.3, Eqs. 11 and 12).
+
+    R(λ) = nominal(λ) × cut-off(λ) × exp(Σ r_i·B_i(x(λ)))
 
 The B_i are quadratic B-splines in the nominal pixel coordinate x, so that their detail follows the resolution.
-The paper's further factor du/dλ is left out: with it, r = 0 would not give the nominal curve.
+The further factor du/dλ of Eq. 13 is left out: with it, r = 0 would not give the nominal curve.
 """
 
 import math
@@ -13,7 +15,8 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.instrument.curve import Curve
 
-_DEGREE = 2
+_DEGREE = 2  # the paper's "spline functions of second order"
+_REFIT_POINTS = 1000  # several for each of the most knots that a fit may ask for
 
 
 @dataclass(frozen=True)
@@ -22,22 +25,22 @@ class Response:
 
     nominal: Curve
     coordinate: Curve
-    """x, in pixels."""
+    """x: the nominal position of each wavelength, in pixels."""
     cutoff: Floats
     """(λ_C, σ_C) of the error function, in nm; empty where the nominal curve has its cut-off built in."""
     passes_red: bool
     """Whether the cut-off removes the short wavelengths, as RP's does."""
     knots: Floats
-    """In x, rising. Beyond the first and last the distortion is constant. Empty for no distortion."""
+    """The knots in x, rising, or none for no distortion. Beyond the first and last the distortion is constant."""
     shape: Floats
-    """r: one more than there are knots."""
+    """r: the weights of the splines, of which there is one more than there are knots."""
 
     def __call__(self, wavelength: Floats) -> Floats:
         distortion = np.exp(self.design(wavelength) @ self.shape)
         return np.asarray(self.uncut(wavelength) * self.transmission(wavelength) * distortion)
 
     def uncut(self, wavelength: Floats) -> Floats:
-        """The nominal curve."""
+        """The nominal curve (Eq. 10), without the cut-off or the distortion."""
         inside = (wavelength >= self.nominal.wavelength[0]) & (wavelength <= self.nominal.wavelength[-1])
         return np.asarray(np.maximum(self.nominal(wavelength), 0.0) * inside)
 
@@ -49,7 +52,7 @@ class Response:
         return np.array([math.erfc(each) / 2 for each in z.tolist()])
 
     def transmission_derivatives(self, wavelength: Floats) -> Floats:
-        """(len(wavelength), len(cutoff)): of `transmission`, by λ_C and σ_C."""
+        """(len(wavelength), len(cutoff)): the derivatives of `transmission` by λ_C and σ_C."""
         if not len(self.cutoff):
             return np.empty((len(wavelength), 0))
         z = (wavelength - self.cutoff[0]) / self.cutoff[1]
@@ -63,8 +66,8 @@ class Response:
         return _b_splines(self.coordinate(wavelength), self.knots)
 
     def with_knots(self, knots: Floats) -> Self:
-        """As nearly the same response as other knots allow."""
-        x = np.linspace(knots[0], knots[-1], 1000)
+        """The response on other knots, as nearly the same as they allow."""
+        x = np.linspace(knots[0], knots[-1], _REFIT_POINTS)
         distortion = _b_splines(x, self.knots) @ self.shape if len(self.knots) else np.zeros(len(x))
         return replace(self, knots=knots, shape=np.linalg.lstsq(_b_splines(x, knots), distortion)[0])
 

@@ -1,6 +1,7 @@
-"""The paper's inversion (Montegriffo et al. 2023, Sect. 5): H = B⁻¹, with B = D†·𝓛·D_φ.
+"""The paper's inversion (Montegriffo et al. 2023, Sect. 5, Eqs. 27 and 28): H = B⁻¹, with B = D†·𝓛·D_φ.
 
-With K > N terms in each inverse basis, B is N × K and has many right inverses. We take the smoothest, and damp it.
+Each inverse basis is a sum of K Hermite functions (Eq. 20). With K > N, B is N × K and has many right inverses.
+We take the smoothest, and damp it.
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +16,18 @@ from xpcal.instrument.instrument import Instrument
 from xpcal.model import Model
 from xpcal.model.hermite_inverse import HermiteInverse, InverseBases
 
-_MAX_TERMS = 200
+_MAX_TERMS = 200  # Hermite functions: twice the finest frequency of the published 55
+_SINGULAR = 1e12  # a condition number that leaves four of a double's digits
+# An inverse past these limits draws a warning. `dr3` has condition numbers of 154 and 56, and errors below 2%.
 _MAX_CONDITION = 500.0
 _MAX_RECONSTRUCTION_ERROR = 0.05
 _MAX_CONTINUUM_ERROR = 0.05
 _DAMPING = 3e-3
-"""Of the largest singular value. With more than N terms, what the instrument passes more weakly is not restored."""
+"""With K > N, what the instrument passes more weakly than this share of its largest singular value is not restored."""
+_INTEGRATION_STEP = (0.1, 10.0)  # pixels, and at most nm: a small part of the width of the LSF
+_CONTINUUM_STEP = (0.1, 2.0)  # the same, where the response has to be followed too
+_HIGH_RESPONSE = 0.6  # of the peak: the part of a band in which a flat spectrum is judged
+_ERROR_SAMPLES = 237  # across the window, about four for each pixel
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,9 @@ class InversionQuality:
     """How far the inverse bases of one band can be trusted."""
 
     condition: float
-    """Of B."""
+    """The condition number of B."""
     reconstruction_error: Floats
-    """(N,): the paper's σ_n, ∫|image of inverse basis n − function n| du / ∫|function n| du."""
+    """(N,): σ_n of Eq. 46, ∫|image of inverse basis n − function n| du / ∫|function n| du."""
     continuum_error: float
     """The rms relative error of a flat spectrum, simulated and then calibrated, where the response is high."""
 
@@ -47,13 +54,13 @@ def invert_hermite(model: Model, terms: int | None = None) -> tuple[Model, dict[
 
 
 def integration_grid(instrument: Instrument) -> tuple[Floats, Floats]:
-    """The wavelengths and weights of the integral in B.
+    """The wavelengths and weights of the integral in B (Eq. 24).
 
     They span the whole dispersion curve. The paper stops where the response does, but the Hermite functions
     go on, and the published inverse was made with all of them.
     """
     table = instrument.dispersion.nominal.wavelength
-    wavelength = instrument.dispersion.grid(table[0], table[-1], 0.1, 10.0)
+    wavelength = instrument.dispersion.grid(table[0], table[-1], *_INTEGRATION_STEP)
     weights = np.gradient(wavelength)
     weights[[0, -1]] /= 2
     return wavelength, weights
@@ -66,7 +73,7 @@ def _invert_band(
     functions = basis.canonical(instrument.dispersion(wavelength), terms) * weights[:, None]
     mixing = basis.rotation.T @ instrument.projected_images(basis, wavelength) @ functions
     condition = float(np.linalg.cond(mixing)) if np.isfinite(mixing).all() else np.inf
-    if condition > 1e12:
+    if condition > _SINGULAR:
         raise DataError("the instrument's matrix is singular, so it has no Hermite inverse; fit the model again")
     dispersed, passed = instrument.dispersion.nominal.wavelength, instrument.response.nominal.wavelength
     inverse = InverseBases(
@@ -74,7 +81,7 @@ def _invert_band(
         Curve.through(dispersed, instrument.dispersion(dispersed)),
         Curve.through(passed, instrument.response(passed)),
     )
-    u = np.linspace(*basis.u_range, 237)
+    u = np.linspace(*basis.u_range, _ERROR_SAMPLES)
     wanted = basis.canonical(u)
     missed = instrument.images(u, wavelength) @ functions @ inverse.coefficients - wanted
     errors = np.abs(missed).sum(axis=0) / np.abs(wanted).sum(axis=0)
@@ -82,7 +89,7 @@ def _invert_band(
 
 
 def _damped_inverse(mixing: Floats) -> Floats:
-    """Tikhonov's solution of B·H = I, with a penalty that grows with the order of the terms past N."""
+    """Tikhonov's solution of B·H = I, with a penalty that grows with the order of the functions past N."""
     size, terms = mixing.shape
     allowed = np.minimum(1.0, size / np.arange(1, terms + 1)) ** 2
     left, singular, right = np.linalg.svd(mixing * allowed, full_matrices=False)
@@ -93,9 +100,9 @@ def _damped_inverse(mixing: Floats) -> Floats:
 def _continuum_error(
     instrument: Instrument, basis: HermiteBasis, inverse: InverseBases, overlap: tuple[float, float]
 ) -> float:
-    wavelength = instrument.grid(0.1, 2.0)
+    wavelength = instrument.grid(*_CONTINUUM_STEP)
     coefficients = instrument.coefficient_matrix(basis, wavelength) @ np.gradient(wavelength)
-    low, high = instrument.response.span(0.6)
+    low, high = instrument.response.span(_HIGH_RESPONSE)
     low, high = (max(low, overlap[0]), high) if instrument.response.passes_red else (low, min(high, overlap[1]))
     return float(np.sqrt(np.mean((inverse.design(basis, np.linspace(low, high, 200)) @ coefficients - 1) ** 2)))
 

@@ -1,4 +1,4 @@
-"""Numerical LSFs from wavefronts (Montegriffo et al. 2023, appendix on the LSF model).
+"""Numerical LSFs from wavefronts (Montegriffo et al. 2023, Appendix C, Eqs. C.1 to C.4).
 
 Summing a PSF across scan keeps only the f_y = 0 slice of its transfer function. That slice is the pupil's
 autocorrelation along scan, averaged across scan, so no two-dimensional image is ever formed.
@@ -10,13 +10,13 @@ from xpcal.arrays import Floats
 from xpcal.optics.wavefronts import ACROSS_SCAN_WEIGHTS
 
 PUPIL_LENGTH = 1.4510
-"""m, along scan."""
+"""The paper's D_x: the length of the pupil along scan, in m."""
 PIXEL_ANGLE = 10e-6 / 35.0
-"""rad, along scan: a 10 µm pixel at a focal length of 35 m."""
+"""The angle of a pixel along scan, in radians: a 10 µm pixel at a focal length of 35 m."""
 
-_DIFFUSION = 0.4  # pixels
-_TDI_PHASES = 4
-_MAPS_AT_ONCE = 50
+_DIFFUSION = 0.4  # pixels: the paper's 4 µm
+_TDI_PHASES = 4  # for each pixel: the paper's n_p
+_MAPS_AT_ONCE = 50  # about 1 MB of fields, which stays in the cache
 
 
 def cutoff_frequency(wavelength: float) -> float:
@@ -25,7 +25,7 @@ def cutoff_frequency(wavelength: float) -> float:
 
 
 def detector_mtf(frequency: Floats) -> Floats:
-    """Pixel integration, TDI charge transfer and charge diffusion. The across-scan factors are 1 on this slice."""
+    """Eq. C.3: pixel integration, TDI charge transfer and diffusion. The across-scan factors are 1 on this slice."""
     diffusion = np.exp(-2 * (np.pi * _DIFFUSION * frequency) ** 2)
     return np.asarray(np.sinc(frequency) * np.sinc(frequency / _TDI_PHASES) * diffusion)
 

@@ -1,5 +1,7 @@
 """S-splines: cubic splines convolved with a one-pixel box, whose sum over whole pixels is the same at any phase.
 
+Montegriffo et al. 2023 interpolate their LSF bases this way (Sect. 4.2 and Appendix C).
+
 A profile is Σ c_k·S(u − k/2), with S a cubic B-spline on half-pixel knots, convolved with the box. An array
 of coefficients holds c_k for |k| ≤ K along its last axis. Beyond that they fall as 1/k², the wings of a Lorentzian.
 """
@@ -10,8 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xpcal.arrays import Floats, Integers
 
 STEP = 0.5
-"""Between knots, in pixels."""
+"""The distance between knots, in pixels."""
 
+# The five polynomial pieces of a uniform quartic B-spline, times 24.
 _QUARTIC = np.array([[1, -4, 6, -4, 1], [11, -12, -6, 12, -4], [11, 12, -6, -12, 6], [1, 4, 6, 4, -4], [0, 0, 0, 0, 1]])
 # The box is two knots wide, so S is the mean of two neighbouring quartic B-splines. Row i is the polynomial
 # in the phase that weighs the i-th of the six coefficients around a point.

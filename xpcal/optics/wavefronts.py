@@ -1,4 +1,4 @@
-"""Random wavefront errors over Gaia's rectangular pupil (Montegriffo et al. 2023, appendix on the LSF model)."""
+"""Random wavefront errors over Gaia's rectangular pupil (Montegriffo et al. 2023, Appendix C, w of Eq. C.1)."""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -6,10 +6,11 @@ from numpy.polynomial import legendre
 from xpcal.arrays import Floats
 
 MAX_DEGREE = 6
+"""The highest degree of the Legendre polynomials, as in the paper."""
 RMS_RANGE = (40.0, 60.0)
-"""nm"""
+"""The rms of a map is drawn evenly from this range, in nm, as in the paper."""
 
-_COLUMNS = 96
+_COLUMNS = 96  # sixteen cells for each degree of the polynomials
 ALONG_SCAN = (np.arange(_COLUMNS) + 0.5) * 2 / _COLUMNS - 1
 """The centres of equal cells from -1 to 1: an autocorrelation needs even steps."""
 

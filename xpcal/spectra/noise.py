@@ -13,13 +13,15 @@ from xpcal.instrument.hermite import HermiteBasis
 from xpcal.observables import Coefficients, Xp
 
 TYPICAL_TRANSITS = 30
+"""About the number of transits in a mean spectrum of DR3."""
 
 _EXPOSURE = 4.4167  # s, with no gate
 _BACKGROUND = 19.0  # e⁻ s⁻¹ in a sample of 12 pixels: sky and stray light
 _READ_OUT = 7.0  # e⁻, for each read
+_PIXELS_ACROSS = 12  # in a window (Montegriffo et al. 2023, Sect. 4)
 _TWO_DIMENSIONAL = 11.5  # G: brighter windows are read as 12 separate pixels
 _GATED = 12.0  # G: brighter sources have their exposure cut to avoid saturation
-_SHORTEST_EXPOSURE = 0.016  # s
+_SHORTEST_EXPOSURE = 0.016  # s, with the shortest gate
 _EXCESS = 1.2  # of the scatter between transits over their formal errors
 _CALIBRATION = {"bp": 0.025, "rp": 0.005}  # the relative scatter that the internal calibration leaves in a sample
 _WANDER = 1.0  # pixels: how far the windows of single transits reach past the mean one
@@ -42,10 +44,10 @@ def add_noise(bases: dict[str, HermiteBasis], xp: Xp, transits: int, generators:
 
 
 def noise_covariance(bases: dict[str, HermiteBasis], xp: Xp, transits: int = TYPICAL_TRANSITS) -> dict[str, Floats]:
-    """(n, N, N) by band, for sources with these true coefficients."""
+    """The (n, N, N) covariance of the noise in each band, for sources with these true coefficients."""
     magnitude = rough_magnitude(bases, xp)[:, None]
     exposure = np.clip(_EXPOSURE * 10 ** (0.4 * (magnitude - _GATED)), _SHORTEST_EXPOSURE, _EXPOSURE)
-    reads = np.where(magnitude < _TWO_DIMENSIONAL, 12, 1)
+    reads = np.where(magnitude < _TWO_DIMENSIONAL, _PIXELS_ACROSS, 1)
     covariances: dict[str, Floats] = {}
     for band, basis in bases.items():
         design = basis.design(_half_pixels(basis))

@@ -54,7 +54,7 @@ class Matched:
     colour_name: str
     longitude: Floats
     latitude: Floats
-    """Galactic, in degrees."""
+    """This and the longitude are Galactic, in degrees."""
     paper_bands: dict[str, Floats]
     """The synthetic magnitudes in each of the paper's bands, whether or not they have a standard."""
     c_star: Floats | None = None

@@ -1,4 +1,4 @@
-"""Coefficients to a spectrum, and back through the forward model (Montegriffo et al. 2023, Sect. 8.3)."""
+"""Coefficients to a spectrum, and back through the forward model (Montegriffo et al. 2023, Sect. 8.3, Fig. 39)."""
 
 from dataclasses import replace
 from typing import Literal

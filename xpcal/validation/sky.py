@@ -5,7 +5,7 @@ import numpy as np
 from xpcal.arrays import AnyArray, Floats
 from xpcal.validation.findings import Columns
 
-_ID_SHIFT, _ID_LEVEL = 35, 12
+_ID_SHIFT, _ID_LEVEL = 35, 12  # a Gaia source id over 2³⁵ is its nested HEALPix index at level 12
 
 
 def galactic(ra: Floats, dec: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,9 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.calibration.scatter import MAD_TO_SIGMA
 
-_HUBER = 1.345
+_HUBER = 1.345  # σ: Huber's constant for 95% efficiency on a normal distribution
+_MEDIAN_FACTOR = 1.25  # √(π/2): the error of a median over that of a mean
+_REWEIGHTINGS = 15
 
 
 def percentiles(values: Floats) -> Floats:
@@ -20,7 +22,7 @@ def percentiles(values: Floats) -> Floats:
 
 
 def median(values: Floats) -> float:
-    """Of all the values."""
+    """The median of all the values."""
     return float(percentiles(values.ravel())[1])
 
 
@@ -32,7 +34,7 @@ def scatter(values: Floats) -> float:
 
 def median_error(values: Floats) -> float:
     """The standard error of the median of values that are all known."""
-    return float(1.25 * scatter(values) / np.sqrt(len(values) - 1)) if len(values) > 1 else np.nan
+    return float(_MEDIAN_FACTOR * scatter(values) / np.sqrt(len(values) - 1)) if len(values) > 1 else np.nan
 
 
 def largest(values: Floats | list[float]) -> float:
@@ -42,7 +44,7 @@ def largest(values: Floats | list[float]) -> float:
 
 
 def row_rms(values: Floats) -> Floats:
-    """(n,) from (n, m)."""
+    """(n,): the rms of each row of (n, m) values."""
     count = np.isfinite(values).sum(axis=1)
     return np.asarray(np.sqrt(np.nansum(values**2, axis=1) / np.where(count, count, np.nan)))
 
@@ -72,7 +74,7 @@ def robust_fit(y: Floats, *regressors: Floats) -> LinearFit:
 
 def _huber(design: Floats, y: Floats) -> tuple[Floats, Floats]:
     weights = np.ones(len(y))
-    for _ in range(15):
+    for _ in range(_REWEIGHTINGS):
         inverse = np.linalg.pinv((design.T * weights) @ design, hermitian=True)
         coefficients = inverse @ (design.T @ (weights * y))
         distance = np.abs(y - design @ coefficients)

@@ -24,7 +24,7 @@ from xpcal.validation.findings import Findings, joined
 from xpcal.validation.report import html_report, summary_lines
 
 Results = dict[str, Findings]
-"""By the name of the model."""
+"""The findings of a check, by the name of the model."""
 
 xp_argument = click.argument("xp", default="-", type=options.PATH)
 LIST_HELP = "A calibrator list: source_id and sed."
@@ -41,12 +41,12 @@ models_option = click.option(
 @dataclass(frozen=True)
 class _Threshold:
     measure: str
-    """Empty for the check's first."""
+    """The name of the measure, or nothing for the check's first."""
     limit: float
 
 
 def load_models(names: Sequence[str]) -> dict[str, Model]:
-    """By the names that were typed, less their folders where that leaves them distinct."""
+    """The models by the names that were typed, less their folders where that leaves them distinct."""
     names = list(dict.fromkeys(names or ["dr3"]))
     short = ["stdin" if name == STDIN else Path(name).name for name in names]
     labels = short if len(set(short)) == len(short) else names
