@@ -1,0 +1,137 @@
+"""What lines and continua look like in the internal spectrum of one band.
+
+The spectrum is sampled on a lattice, about as finely as its coefficients resolve. A window is a run of `WINDOW`
+samples. Lines and continua reach the lattice through the whole forward model, so they have the LSF's wings, the
+response's edges and the ringing of the Hermite basis. A position is where the dispersion puts a wavelength, in pixels.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from xpcal.arrays import Floats, Integers
+from xpcal.model import Model
+
+SPACING = 1.1
+"""Pixels between samples. Closer ones would not be independent: DR3's bases resolve 0.95 to 1.08."""
+WINDOW = 13
+"""Samples in a window: four widths of the LSF on each side of a line."""
+VARIANCES = np.array([0.0, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3, 1.5]) ** 2
+"""Of the Gaussians that broaden a line, in pixels². A broader line cannot be told from the window's continuum."""
+
+FREE_TERMS = 3
+"""The continuum's powers that are free: those of a parabola."""
+BENDS = np.array([0.05, 0.01])
+"""The next powers are expected to be this large, as shares of the level. So they are for 3,000 to 40,000 K."""
+
+_STEP = 0.05  # pixels between tabulated lines, which interpolate to 0.05% of their peak
+_HELD = 1.4  # half windows from the centre, beyond which the continuum is level
+_DARK = 0.02  # of the peak response, below which there are no samples
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The tables of one band, with L samples and J tabulated positions."""
+
+    band: str
+    u: Floats
+    """(L,): the lattice, rising."""
+    design: Floats
+    """(L, N): from coefficients to samples."""
+    positions: Floats
+    """(J,), evenly spaced and rising."""
+    wavelengths: Floats
+    """(J,), in nm."""
+    lines: Floats
+    """(len(VARIANCES), J, L): e⁻ s⁻¹ from a line of 1 W m⁻²."""
+    flat: Floats
+    """(L,): e⁻ s⁻¹ from 1 W m⁻² nm⁻¹ at every wavelength."""
+    continua: Floats
+    """(windows, terms, WINDOW): e⁻ s⁻¹ from 1 W m⁻² nm⁻¹ times each power of the place in the window."""
+
+    @classmethod
+    def of(cls, model: Model, band: str) -> Self:
+        """The tables for a model's instrument."""
+        instrument, basis = model.instrument(band), model.bases[band]
+        fine = np.linspace(*instrument.response.span(1e-4), 4001)
+        seen = instrument.dispersion(fine)
+        order = np.argsort(seen)
+        positions = np.arange(seen.min(), seen.max(), _STEP)
+        wavelengths = np.interp(positions, seen[order], fine[order])
+        response = instrument.response(wavelengths)
+        lit = positions[response > _DARK * response.max()]
+        u = np.arange(max(lit[0], basis.u_range[0]), min(lit[-1], basis.u_range[1]), SPACING)
+        design = basis.design(u)
+        narrow = (design @ instrument.coefficient_matrix(basis, wavelengths)).T
+        steps = np.abs(np.gradient(wavelengths))
+        lines = np.array([narrow, *(_broadened(narrow, wavelengths, steps, each) for each in VARIANCES[1:])])
+        continua = [
+            _powers(positions, u[start]).T @ (steps[:, None] * narrow[:, start : start + WINDOW])
+            for start in range(len(u) - WINDOW + 1)
+        ]
+        return cls(band, u, design, positions, wavelengths, lines, steps @ narrow, np.array(continua))
+
+    @cached_property
+    def continuum_fits(self) -> Floats:
+        """(windows, terms, WINDOW): from samples to the terms of the continuum, by unweighted least squares."""
+        return np.asarray(np.linalg.pinv(self.continua[:, :FREE_TERMS].mT))
+
+    @cached_property
+    def beside_continua(self) -> Floats:
+        """(windows, WINDOW − terms, WINDOW): orthonormal rows to which no continuum contributes."""
+        return np.ascontiguousarray(np.linalg.svd(self.continua[:, :FREE_TERMS]).Vh[:, FREE_TERMS:])
+
+    def position(self, wavelength: Floats) -> Floats:
+        """Where wavelengths fall; NaN where the band has no response."""
+        order = slice(None, None, 1 if self.wavelengths[0] < self.wavelengths[-1] else -1)
+        return np.asarray(np.interp(wavelength, self.wavelengths[order], self.positions[order], np.nan, np.nan))
+
+    def wavelength(self, position: Floats) -> Floats:
+        """The inverse of `position`."""
+        return np.asarray(np.interp(position, self.positions, self.wavelengths))
+
+    def pixel_width(self, position: Floats) -> Floats:
+        """In nm."""
+        return np.asarray(np.interp(position, self.positions, np.abs(np.gradient(self.wavelengths)) / _STEP))
+
+    def window_start(self, position: Floats) -> Integers:
+        """The first sample of the window around each position. At the lattice's ends the window is off centre."""
+        nearest = np.rint((position - self.u[0]) / SPACING).astype(np.intp)
+        return np.clip(nearest - WINDOW // 2, 0, len(self.u) - WINDOW)
+
+    def continuum_terms(self, position: Floats, start: Integers) -> Floats:
+        """(n, terms): the value at each position of each term of its window's continuum."""
+        return _powers(position, self.u[start])
+
+    def shapes(self, position: Floats, variance: Floats, start: Integers) -> Floats:
+        """(3, n, k, WINDOW): k lines in each of n windows, and their derivatives by position and by variance."""
+        place = np.clip((position - self.positions[0]) / _STEP, 0, len(self.positions) - 1.001)
+        column = place.astype(np.intp)
+        row = np.clip(np.searchsorted(VARIANCES, variance, "right") - 1, 0, len(VARIANCES) - 2)
+        gap = np.diff(VARIANCES)[row, None]
+        windows = np.lib.stride_tricks.sliding_window_view(self.lines, WINDOW, axis=2)
+        narrower, wider = (windows[each, column, start[:, None]] for each in (row, row + 1))
+        slope, wider_slope = (
+            windows[each, column + 1, start[:, None]] - at for each, at in ((row, narrower), (row + 1, wider))
+        )
+        along, across = (place - column)[..., None], (variance - VARIANCES[row])[..., None] / gap
+        narrower += along * slope
+        widening = wider + along * wider_slope - narrower
+        return np.array([narrower + across * widening, (slope + across * (wider_slope - slope)) / _STEP, widening / gap])
+
+
+def _powers(position: Floats, first: Floats) -> Floats:
+    half = SPACING * (WINDOW - 1) / 2
+    return np.vander(np.clip((position - first) / half - 1, -_HELD, _HELD), FREE_TERMS + len(BENDS), increasing=True)
+
+
+def _broadened(narrow: Floats, wavelengths: Floats, steps: Floats, variance: float) -> Floats:
+    """Each line as a Gaussian in wavelength, whose variance is given in pixels² at its centre."""
+    # Three samples to a standard deviation are enough for the sum.
+    stride = max(1, int(min(np.sqrt(variance), 0.5) / 3 / _STEP))
+    sigma = np.sqrt(variance) * steps[:, None] / _STEP
+    distance = np.minimum(np.abs(wavelengths[::stride] - wavelengths[:, None]) / sigma, 10.0)
+    weights = np.exp(-0.5 * distance**2) * (stride * steps[::stride]) / (np.sqrt(2 * np.pi) * sigma)
+    return np.asarray(weights @ narrow[::stride])

@@ -1,0 +1,92 @@
+"""The samples of a band, and the covariance that weighs them: the archive's, and the calibration's.
+
+The calibration's has two parts. The wiggle is a share of the spectrum's level, by which real stars depart from the
+forward model of their SEDs. The other is a share of the spectrum's own detail, since the LSF is known only so well.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from xpcal.arrays import Flags, Floats, Integers
+from xpcal.lines.profiles import WINDOW, Profiles
+from xpcal.observables import Coefficients
+from xpcal.smoothing import blurring
+
+# The wiggle at some wavelengths in nm, set on the CALSPEC stars so that differences from their SEDs scatter as it says.
+WIGGLE = {
+    "bp": ((330.0, 0.03), (360.0, 0.015), (400.0, 0.008), (450.0, 0.004), (600.0, 0.004), (640.0, 0.008), (670.0, 0.02)),
+    "rp": ((620.0, 0.03), (635.0, 0.008), (650.0, 0.003), (700.0, 0.002), (850.0, 0.002), (950.0, 0.004), (1030.0, 0.01)),
+}
+PROFILE_ERROR = 0.02
+"""A share of the detail, set so that the Hα lines of symbiotic stars, which are point sources, fit."""
+
+STRAY = 0.005
+_WIGGLE_LENGTH = 1.0  # pixels: the σ of the correlation of the wiggle's coherent part
+_WIGGLE_WHITE = 0.3  # the share of the wiggle's variance that is independent from sample to sample
+_DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level from its detail
+# A typical source's variance is (rate + background) / exposure: 30 transits of 4.4 s, less DR3's excess scatter.
+_BACKGROUND, _EXPOSURE = 30.0, 90.0  # e⁻ s⁻¹, and s
+_LEAST_NOISE = 1e-6  # of a typical source's variance, which keeps the weights finite
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A run of S samples of the lattice, for n sources, in e⁻ s⁻¹."""
+
+    first: int
+    values: Floats
+    """(n, S)"""
+    noise: Floats
+    """(n, S, S): the formal covariance, or a typical source's where that is unknown."""
+    total: Floats
+    """(n, S, S): with the calibration's."""
+    has_errors: Flags
+    """(n,)"""
+
+    @classmethod
+    def of(cls, profiles: Profiles, coefficients: Coefficients, run: slice) -> Self:
+        """From the coefficients of sources that have this band."""
+        whole = coefficients.values @ profiles.design.T
+        values, diagonal = whole[:, run], np.arange(run.stop - run.start)
+        typical = (np.maximum(values, 0.0) + _BACKGROUND) / _EXPOSURE
+        noise = _formal(coefficients, profiles.design[run])
+        has_errors = np.isfinite(noise.sum(axis=(1, 2))) & noise[:, diagonal, diagonal].any(axis=1)
+        noise[~has_errors] = typical[~has_errors, :, None] * np.eye(len(diagonal))
+
+        u = profiles.u[run]
+        wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(WIGGLE[profiles.band]))
+        correlation = (1 - _WIGGLE_WHITE) * np.exp(-0.5 * (np.subtract.outer(u, u) / _WIGGLE_LENGTH) ** 2)
+        total = noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
+        total += (STRAY * whole.mean(axis=1))[:, None, None] ** 2
+        detail = _detail_squared(profiles, whole)[:, run]
+        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + PROFILE_ERROR**2 * detail + _LEAST_NOISE * typical
+        return cls(run.start, values, noise, total, has_errors)
+
+    def windows(self, rows: Integers, start: Integers) -> tuple[Floats, Floats, Floats]:
+        """The values, the noise and the total covariance in a window of each of these sources."""
+        view, at = np.lib.stride_tricks.sliding_window_view, start - self.first
+        noise, total = (view(each, (WINDOW, WINDOW), axis=(1, 2))[rows, at, at] for each in (self.noise, self.total))  # type: ignore[call-overload]
+        return view(self.values, WINDOW, axis=1)[rows, at], noise, total
+
+
+def _detail_squared(profiles: Profiles, values: Floats) -> Floats:
+    """The local mean square of what smoothing takes from the spectrum, once the response is divided out."""
+    flat, smoothing = profiles.flat, blurring(profiles.u, _DETAIL)
+    detail = values - flat * (values @ smoothing.T) / (smoothing @ flat)
+    return np.asarray(detail**2 @ smoothing.T)
+
+
+def _formal(coefficients: Coefficients, design: Floats) -> Floats:
+    """D·K·Dᵀ, from the lower triangle of the correlations alone."""
+    count, size = coefficients.values.shape
+    if coefficients.errors is None or coefficients.correlations is None:
+        return np.full((count, len(design), len(design)), np.nan)
+    lower = np.zeros((count, size, size))
+    for row in range(1, size):
+        lower[:, row, :row] = coefficients.correlations[:, row * (row - 1) // 2 : row * (row + 1) // 2]
+    lower[:, np.arange(size), np.arange(size)] = 0.5
+    scaled = coefficients.errors[:, :, None] * np.ascontiguousarray(design.T)
+    half = scaled.mT @ (lower @ scaled)
+    return np.asarray(half + half.mT)

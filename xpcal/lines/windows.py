@@ -1,0 +1,75 @@
+"""Windows of samples, weighed and cleared of their continuum, so that what is left is a small problem in the lines.
+
+With C the covariance and B the continuum's terms, the rows of Z span all that is orthogonal to B, and Z·C·Zᵀ = 1.
+Least squares on Z·y is then generalised least squares on y with a free continuum.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from xpcal.arrays import Flags, Floats, Integers
+from xpcal.errors import DataError
+from xpcal.lines.profiles import BENDS, FREE_TERMS, Profiles
+from xpcal.lines.samples import Samples
+
+
+@dataclass(frozen=True)
+class Windows:
+    """n windows of M samples, with F degrees of freedom beside the continuum."""
+
+    start: Integers
+    """(n,)"""
+    level: Floats
+    """(n,): the median flux density, in W m⁻² nm⁻¹."""
+    values: Floats
+    """(n, M)"""
+    noise: Floats
+    """(n, M, M)"""
+    total: Floats
+    """(n, M, M)"""
+    clearing: Floats
+    """(n, M, F): Zᵀ."""
+    cleared: Floats
+    """(n, F): Z·y."""
+
+    @classmethod
+    def of(cls, profiles: Profiles, samples: Samples, rows: Integers, start: Integers) -> Self:
+        """The window that begins at each `start`, in the source of each of these rows."""
+        values, noise, total = samples.windows(rows, start)
+        continua = profiles.continua[start]
+        level = np.abs(np.median(values / continua[:, 0], axis=1))
+        bends = level[:, None, None] * BENDS[:, None] * continua[:, FREE_TERMS:]
+        total += bends.mT @ bends
+        beside = profiles.beside_continua[start]
+        try:
+            root = np.linalg.cholesky(beside @ total @ beside.mT)
+        except np.linalg.LinAlgError:
+            raise DataError(
+                f"its {profiles.band.upper()} correlations are not those of any covariance; download it again"
+            ) from None
+        clearing = np.ascontiguousarray(_forward_substitution(root, beside).mT)
+        return cls(start, level, values, noise, total, clearing, np.vecmat(values, clearing))
+
+    def take(self, rows: Flags | Integers) -> Self:
+        """Some of the windows."""
+        return replace(self, **{name: part[rows] for name, part in vars(self).items()})
+
+    def continuum_weights(self, profiles: Profiles, position: Floats) -> Floats:
+        """(n, M): the weights on the samples that best give the continuum at these positions, if there is no line."""
+        terms = profiles.continuum_terms(position, self.start)[:, :FREE_TERMS]
+        unweighted = np.vecmat(terms, profiles.continuum_fits[self.start])
+        # Any weights that give the continuum differ by rows of Z. These are uncorrelated with Z·y, and so the best.
+        return np.asarray(
+            unweighted - np.matvec(self.clearing, np.vecmat(np.matvec(self.total, unweighted), self.clearing))
+        )
+
+
+def _forward_substitution(lower: Floats, right: Floats) -> Floats:
+    """Solves a stack of triangular systems, which NumPy can do only as general ones."""
+    solution = np.empty_like(right)
+    for row in range(lower.shape[1]):
+        known = np.einsum("nj,njm->nm", lower[:, row, :row], solution[:, :row])
+        solution[:, row] = (right[:, row] - known) / lower[:, row, row, None]
+    return solution
