@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import AnyArray, Flags, Floats, Integers
-from xpcal.lines.fit import Fit, Group
-from xpcal.lines.profiles import VARIANCES, Profiles
+from xpcal.lines.fit import Fit
+from xpcal.lines.group import Group
+from xpcal.lines.profiles import FWHM_OVER_SIGMA, VARIANCES, Profiles
+from xpcal.lines.solver import CONTINUUM, FLUX, HELD_FLUX, SHIFT
 from xpcal.lines.windows import Windows
-
-FWHM_OVER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
 _POOR = 3.09  # standard deviations of χ²: one good fit in a thousand is worse
 _ROUGHEST = 0.15
@@ -67,6 +67,11 @@ class Measured:
         """Some of the lines."""
         return replace(self, **{name: part[rows] for name, part in vars(self).items()})
 
+    def fill(self, places: Integers, values: dict[str, AnyArray]) -> None:
+        """Write some fields of some lines, in a set that is being made."""
+        for name, part in values.items():
+            getattr(self, name)[places] = part
+
     def scaled(self, factor: Floats) -> Self:
         """With the light at each line multiplied by a factor, as in taking out dust."""
         return replace(
@@ -79,7 +84,9 @@ class Measured:
         return replace(self, **{name: np.where(which, np.nan, getattr(self, name)) for name in names})
 
 
-def results(profiles: Profiles, windows: Windows, group: Group, fit: Fit, calibration_errors: bool) -> dict[str, AnyArray]:
+def results(
+    profiles: Profiles, windows: Windows, group: Group, fit: Fit, calibration_errors: bool
+) -> dict[str, AnyArray]:
     """The fields of `Measured` that a fit gives.
 
     With the calibration's errors, those of a poor fit grow by the root of its reduced χ².
@@ -92,9 +99,9 @@ def results(profiles: Profiles, windows: Windows, group: Group, fit: Fit, calibr
     misfit = np.cbrt(reduced) > 1 - spread + _POOR * np.sqrt(spread)
     continuum = np.where(best.continuum > 0, best.continuum, np.nan)
     width = -best.flux / continuum
-    of_flux, of_continuum = best.weights[:, 0], best.weights[:, 1]
+    of_flux, of_continuum = best.weights[:, FLUX], best.weights[:, CONTINUUM]
     of_width = of_flux + width[:, None] * of_continuum
-    weights = np.stack([of_flux, of_width, best.weights[:, 3], moved.weights[:, 2]], axis=1)
+    weights = np.stack([of_flux, of_width, best.weights[:, HELD_FLUX], moved.weights[:, SHIFT]], axis=1)
     variances = np.vecdot(weights, weights @ (windows.total if calibration_errors else windows.noise))
     pixel = profiles.pixel_width(group.position[:, 0] + best.shift)
     if calibration_errors:

@@ -6,26 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from xpcal.arrays import Flags, Floats, Integers
+from xpcal.arrays import Floats
 from xpcal.lines.catalogue import COMPANIONS, Line
-from xpcal.lines.fit import Group, fit_group
-from xpcal.lines.measured import FWHM_OVER_SIGMA, Measured, results
+from xpcal.lines.fit import fit_group
+from xpcal.lines.group import Group
+from xpcal.lines.measured import Measured, results
 from xpcal.lines.profiles import WINDOW, Profiles
 from xpcal.lines.samples import Samples
 from xpcal.lines.windows import Windows
 from xpcal.model import Model
 from xpcal.model.terms import Correction
-from xpcal.observables import BANDS, Coefficients, Xp
+from xpcal.observables import Coefficients, Xp
 
 RANGE = (340.0, 1010.0)
 """Where lines can be measured, in nm. Further out there is no continuum on one side."""
-RESOLVED = 0.6
-"""Pixels. Closer lines are not told apart, since the wavelength scale's own error would share out their flux."""
-MOST_LINES = 5
-"""In one window, which leaves two degrees of freedom to judge the fit by."""
-
-_LIGHT_SPEED = 299_792.458  # km s⁻¹
-_SPILL = 1.0  # pixels beyond a window from which a line still reaches into it
 
 
 @dataclass(frozen=True)
@@ -73,19 +67,19 @@ class LineMeter:
             if not wanted.any():
                 continue
             profiles, sources = self.profiles(band), np.flatnonzero(wanted.any(axis=1))
-            listed = _Listed.of(profiles, fitted, stretch[sources], fwhm)
-            starts = profiles.window_start(listed.position[:, : len(lines)][wanted[sources]])
+            listed = Group.listed(profiles, fitted, len(lines), stretch[sources], fwhm)
+            starts = profiles.window_start(listed.position[:, : len(lines)])
+            first, last = starts[wanted[sources]].min(), starts[wanted[sources]].max()
             part = coefficients if len(sources) == len(xp) else coefficients.take(sources)
-            samples = Samples.of(profiles, part, slice(int(starts.min()), int(starts.max()) + WINDOW))
-            for index in np.flatnonzero(wanted.any(axis=0)):
+            samples = Samples.of(profiles, part, slice(int(first), int(last) + WINDOW))
+            for index in map(int, np.flatnonzero(wanted.any(axis=0))):
                 rows = np.flatnonzero(wanted[sources, index])
-                windows = Windows.of(profiles, samples, rows, profiles.window_start(listed.position[rows, index]))
-                group, blended = listed.take(rows).around(index, len(lines), profiles.u[windows.start], profiles.u[windows.start + WINDOW - 1])
+                windows, every = Windows.of(profiles, samples, rows, starts[rows, index]), listed.take(rows)
+                group = every.around(index, profiles, windows.start)
                 fit = fit_group(profiles, windows, group, broaden=fwhm is None)
                 places = sources[rows] * len(lines) + index
-                for name, values in results(profiles, windows, group, fit, self.calibration_errors).items():
-                    getattr(out, name)[places] = values
-                out.blended[places], lacks_errors[places] = blended, ~samples.has_errors[rows]
+                out.fill(places, results(profiles, windows, group, fit, self.calibration_errors))
+                out.blended[places], lacks_errors[places] = every.blended(index), ~samples.has_errors[rows]
         return out.without_errors(lacks_errors)
 
     @cached_property
@@ -95,39 +89,3 @@ class LineMeter:
     @cached_property
     def _correction(self) -> Correction | None:
         return None if self.model.terms is None else Correction(self.model.terms, self.model.bases)
-
-
-@dataclass(frozen=True)
-class _Listed(Group):
-    """All the lines of each source, wherever they fall."""
-
-    @classmethod
-    def of(cls, profiles: Profiles, lines: Sequence[Line], stretch: Floats, fwhm: float | None) -> "_Listed":
-        observed = np.outer(stretch, [line.wavelength for line in lines])
-        position = profiles.position(observed)
-        used = np.isfinite(position)
-        position[~used] = profiles.positions[0]
-        partners, shares = np.transpose([line.partner or (line.wavelength, 0.0) for line in lines])
-        offset = profiles.position(np.outer(stretch, partners)) - position
-        forbidden = np.broadcast_to([line.forbidden for line in lines], used.shape)
-        sigma = (fwhm or 0.0) / _LIGHT_SPEED / FWHM_OVER_SIGMA * observed / profiles.pixel_width(position)
-        return cls(position, used, used, forbidden, sigma**2 * ~forbidden, np.nan_to_num(offset), shares * np.isfinite(offset))
-
-    def around(self, index: int, asked: int, low: Floats, high: Floats) -> tuple[Group, Flags]:
-        """One line with its neighbours between two positions, and whether one of the first `asked` is too close."""
-        distance = np.abs(self.position - self.position[:, [index]])
-        near = self.used & (self.position > low[:, None] - _SPILL) & (self.position < high[:, None] + _SPILL)
-        near[:, index] = False
-        is_partner = np.isclose(self.position, (self.position + self.partner_offset)[:, [index]], rtol=0, atol=1e-6)
-        near &= ~(is_partner & (self.partner_share[:, [index]] > 0))
-        blended = (near & (distance < RESOLVED))[:, :asked].any(axis=1)
-        columns, used = [index], [self.used[:, index]]
-        for other in np.flatnonzero(near.any(axis=0)):
-            gaps = np.abs(self.position[:, columns] - self.position[:, [other]]).T
-            used.append(near[:, other] & ~np.any((gaps < RESOLVED) & used, axis=0))
-            columns.append(other)
-        chosen = np.transpose(used)
-        order = np.argsort(np.where(chosen, distance[:, columns], np.inf), axis=1, kind="stable")
-        order = order[:, : min(MOST_LINES, chosen.sum(axis=1).max())]
-        parts = {name: part[:, columns] for name, part in vars(self).items()} | {"used": chosen, "tied": chosen}
-        return Group(**{name: np.take_along_axis(part, order, axis=1) for name, part in parts.items()}), blended

@@ -21,6 +21,7 @@ WINDOW = 13
 VARIANCES = np.array([0.0, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3, 1.5]) ** 2
 """Of the Gaussians that broaden a line, in pixels². A broader line cannot be told from the window's continuum."""
 
+FWHM_OVER_SIGMA = float(np.sqrt(8 * np.log(2)))
 FREE_TERMS = 3
 """The continuum's powers that are free: those of a parabola."""
 BENDS = np.array([0.05, 0.01])
@@ -119,7 +120,9 @@ class Profiles:
         along, across = (place - column)[..., None], (variance - VARIANCES[row])[..., None] / gap
         narrower += along * slope
         widening = wider + along * wider_slope - narrower
-        return np.array([narrower + across * widening, (slope + across * (wider_slope - slope)) / _STEP, widening / gap])
+        return np.array(
+            [narrower + across * widening, (slope + across * (wider_slope - slope)) / _STEP, widening / gap]
+        )
 
 
 def _powers(position: Floats, first: Floats) -> Floats:

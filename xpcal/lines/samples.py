@@ -16,8 +16,24 @@ from xpcal.smoothing import blurring
 
 # The wiggle at some wavelengths in nm, set on the CALSPEC stars so that differences from their SEDs scatter as it says.
 WIGGLE = {
-    "bp": ((330.0, 0.03), (360.0, 0.015), (400.0, 0.008), (450.0, 0.004), (600.0, 0.004), (640.0, 0.008), (670.0, 0.02)),
-    "rp": ((620.0, 0.03), (635.0, 0.008), (650.0, 0.003), (700.0, 0.002), (850.0, 0.002), (950.0, 0.004), (1030.0, 0.01)),
+    "bp": (
+        (330.0, 0.03),
+        (360.0, 0.015),
+        (400.0, 0.008),
+        (450.0, 0.004),
+        (600.0, 0.004),
+        (640.0, 0.008),
+        (670.0, 0.02),
+    ),
+    "rp": (
+        (620.0, 0.03),
+        (635.0, 0.008),
+        (650.0, 0.003),
+        (700.0, 0.002),
+        (850.0, 0.002),
+        (950.0, 0.004),
+        (1030.0, 0.01),
+    ),
 }
 PROFILE_ERROR = 0.02
 """A share of the detail, set so that the Hα lines of symbiotic stars, which are point sources, fit."""

@@ -27,12 +27,12 @@ from xpcal.products.spectra.reader import InternalReader, SpectraReader
 from xpcal.products.survey import survey
 from xpcal.products.xp import XpReader
 
-_LISTS = ("models", "bands", "systems")
-_FAINTEST_RESPONSE = 1e-6
+_LISTS = ("models", "bands", "systems", "lines")
+_FAINTEST_RESPONSE = 1e-6  # electrons for each photon: where the forward model's grid ends
 
 
 @click.command("info")
-@click.argument("subjects", metavar="[FILE|MODEL|models|bands|systems]...", nargs=-1, type=options.PATH)
+@click.argument("subjects", metavar="[FILE|MODEL|models|bands|systems|lines]...", nargs=-1, type=options.PATH)
 @click.option("--table", is_flag=True, help="Write a model's centroid dispersion and response. -o implies it.")
 @options.grid_option("320:1100:0.5", "nm")
 @options.table_output
@@ -59,6 +59,7 @@ def command(
       xpcal info
       xpcal info sample_data/stars.csv
       xpcal info systems
+      xpcal info lines
       xpcal info dr3 --table --grid 400:900:100
     """
     if table or output != STDOUT or output_format:
@@ -77,6 +78,8 @@ def command(
 
 
 def _describe(subject: str, spectra_reader: SpectraReader) -> list[summaries.Lines]:
+    if subject == "lines":
+        return [_line_names()]
     if subject in _LISTS:
         return [summaries.listing_lines(subject)]
     with open_anything(subject) as content:
@@ -88,6 +91,13 @@ def _describe(subject: str, spectra_reader: SpectraReader) -> list[summaries.Lin
     if not surveys:
         raise DataError(f"{label_of(subject)}: holds no table")
     return [iter([("file", label_of(subject)), *summaries.table_lines(found)]) for found in surveys]
+
+
+def _line_names() -> summaries.Lines:
+    from xpcal.lines.catalogue import LINES
+
+    yield "name", "nm, vacuum  what it is"
+    yield from ((name, f"{line.wavelength:10.2f}  {line.description}") for name, line in LINES.items())
 
 
 def _aligned(lines: Iterable[tuple[str, str]]) -> str:

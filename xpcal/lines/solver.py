@@ -1,0 +1,165 @@
+"""Least squares for a group of lines: linear in their fluxes, and iterated in their common shift and width."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from xpcal.arrays import Flags, Floats, Integers
+from xpcal.lines.group import Group
+from xpcal.lines.profiles import VARIANCES, Profiles
+from xpcal.lines.windows import Windows
+
+REACH = 1.0
+"""Pixels that a line may move from where it is listed: half the width of the LSF."""
+FLUX, CONTINUUM, SHIFT, HELD_FLUX = range(4)
+"""The results that a `Solution` has weights for. The last is the flux if the shift and the width were known."""
+
+_LONGEST_STEP = np.array([0.4, 0.5])  # pixels and pixels², within which a profile is about linear
+_SETTLED = 0.05  # the fall in χ² below which a step is the last
+_MOST_STEPS = 10
+_RIDGE = 1e-10  # on a normal matrix with a unit diagonal: keeps it invertible
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One fit in each of n windows of M samples. Each array is (n,), but for the weights."""
+
+    shift: Floats
+    """In pixels."""
+    variance: Floats
+    """Of the first line, beyond what it came with, in pixels²."""
+    chi2: Floats
+    freedom: Floats
+    """The degrees of freedom of `chi2`."""
+    flux: Floats
+    """Of the first line, in W m⁻²."""
+    continuum: Floats
+    """Under the first line, in W m⁻² nm⁻¹."""
+    weights: Floats
+    """(n, 4, M): the derivatives of the results by the samples."""
+
+    def error(self, result: int, covariance: Floats) -> Floats:
+        """The standard deviation of one of the results, for (n, M, M) covariances of the samples."""
+        weights = self.weights[:, result]
+        return np.asarray(np.sqrt(np.vecdot(weights, np.matvec(covariance, weights))))
+
+    def towards(self, other: Self, rows: Integers, share: Floats) -> Self:
+        """Moved a share of the way to another solution, which is for these rows alone. A NaN here moves all the way."""
+        parts, chosen = {name: part.copy() for name, part in vars(self).items()}, share > 0
+        for name, part in parts.items():
+            mine, theirs = part[rows[chosen]].T, getattr(other, name)[chosen].T
+            part[rows[chosen]] = np.where(np.isnan(mine), theirs, mine + share[chosen] * (theirs - mine)).T
+        return replace(self, **parts)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The fit of p columns to the F cleared samples of each of n windows."""
+
+    inverse: Floats
+    """(n, p, F): from those samples to the parameters."""
+    parameters: Floats
+    """(n, p); zero for a column of zeros."""
+    chi2: Floats
+
+    @classmethod
+    def fit(cls, columns: Floats, values: Floats) -> Self:
+        """For (n, p, F) columns and (n, F) values."""
+        norm = np.sqrt(np.vecdot(columns, columns))[..., None]
+        scale = np.divide(1.0, norm, out=np.zeros(norm.shape), where=norm > 0)
+        inverse = unit = columns * scale
+        if columns.shape[1] > 1:
+            inverse = np.linalg.inv(unit @ unit.mT + _RIDGE * np.eye(columns.shape[1])) @ unit
+        inverse = inverse * scale
+        parameters = np.matvec(inverse, values)
+        residual = values - np.vecmat(parameters, columns)
+        return cls(inverse, parameters, np.vecdot(residual, residual))
+
+    @property
+    def significance(self) -> Floats:
+        """(n, p): each parameter over its error."""
+        errors = np.sqrt(np.vecdot(self.inverse, self.inverse))
+        return np.asarray(self.parameters / np.where(errors > 0, errors, np.inf))
+
+
+@dataclass(frozen=True)
+class Step:
+    """The linear problem about one shift and width."""
+
+    columns: Floats
+    """(n, p, M): the k lines, and then the derivatives of their sum by the shift and the width, if those are free."""
+    held: Linear
+    """Of the lines alone."""
+    whole: Linear
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A group of lines in each window. `free` is 0 for the fluxes alone, 1 with the shift, and 2 with the width."""
+
+    profiles: Profiles
+    windows: Windows
+    group: Group
+    widens: Flags
+    """(n, k): the lines that take the width."""
+
+    def take(self, rows: Flags | Integers) -> Self:
+        """Some of the windows."""
+        return replace(self, windows=self.windows.take(rows), group=self.group.take(rows), widens=self.widens[rows])
+
+    def step(self, shift: Floats, variance: Floats, free: int) -> Step:
+        """Linearise about (n,) shifts and variances."""
+        windows = self.windows
+        columns, *slopes = self.group.shapes(self.profiles, windows.start, shift, variance[:, None] * self.widens)
+        held = Linear.fit(columns @ windows.clearing, windows.cleared)
+        if not free:
+            return Step(columns, held, held)
+        sharing = (self.group.tied, self.widens)
+        changes = [np.vecmat(held.parameters * sharing[index], slopes[index])[:, None] for index in range(free)]
+        columns = np.concatenate([columns, *changes], axis=1)
+        return Step(columns, held, Linear.fit(columns @ windows.clearing, windows.cleared))
+
+    def iterated(self, shift: Floats, free: int) -> Solution:
+        """Gauss-Newton steps on the windows that have not settled. Each step that turns back halves the later ones."""
+        point = np.column_stack([shift, np.zeros(len(shift))])
+        low, high = np.array([-REACH, 0.0]), np.array([REACH, VARIANCES[-1]])
+        damping, previous = np.ones(point.shape), np.zeros(point.shape)
+        rows, problem = np.arange(len(shift)), self
+        for _ in range(_MOST_STEPS):
+            if not len(rows):
+                break
+            step = problem.step(point[rows, 0], point[rows, 1], free)
+            change = np.zeros((len(rows), 2))
+            change[:, :free] = step.whole.parameters[:, -free:]
+            damping[rows] /= 1 + (change * previous[rows] < 0)
+            previous[rows] = change
+            stuck = ((point[rows] == low) & (change < 0)) | ((point[rows] == high) & (change > 0))
+            change = damping[rows] * np.clip(change, -_LONGEST_STEP, _LONGEST_STEP)
+            point[rows] = np.clip(point[rows] + change * ~stuck.any(axis=1, keepdims=True), low, high)
+            going = (step.held.chi2 - step.whole.chi2 > _SETTLED) & ~stuck.any(axis=1)
+            rows, problem = rows[going], problem.take(going)
+        return self.solution(point[:, 0], point[:, 1], free)
+
+    def solution(self, shift: Floats, variance: Floats, free: int) -> Solution:
+        """The results at (n,) shifts and variances."""
+        windows, count = self.windows, self.group.used.shape[1]
+        step = self.step(shift, variance, free)
+        weights = step.whole.inverse @ windows.clearing.mT
+        plain = windows.continuum_weights(self.profiles, self.group.position[:, 0] + shift)
+        leak = np.matvec(step.columns, plain)
+        results = [
+            weights[:, 0],
+            plain - np.vecmat(leak, weights),
+            weights[:, count] if free else np.zeros(plain.shape),
+            np.matvec(windows.clearing, step.held.inverse[:, 0]),
+        ]
+        return Solution(
+            shift.copy(),
+            variance * self.widens[:, 0],
+            step.held.chi2,
+            windows.cleared.shape[1] - self.group.used.sum(axis=1) - float(free),
+            step.held.parameters[:, 0],
+            np.vecdot(plain, windows.values) - np.vecdot(leak[:, :count], step.held.parameters),
+            np.stack(results, axis=1),
+        )
