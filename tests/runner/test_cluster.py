@@ -1,9 +1,12 @@
 """--scheduler, with processes killed part way."""
 
+import os
+
 import pandas as pd
 
 from tests.cluster import cluster, free_port, started, wait_until
 from tests.planted import write_xp_csv
+from tests.runner.test_shared_folder import UNCLEAR_SED
 from tests.support import XPCAL, refusal, run
 
 FILES = 24
@@ -24,7 +27,10 @@ def test_results_equal_a_local_run_whatever_is_killed(tmp_path, monkeypatch):
     assert len(expected) == FILES
 
     def kill_part_way(folder, victim):
-        with started(*XPCAL, *command, folder, "--scheduler", address) as client:
+        with (
+            (tmp_path / "told").open("w") as told,
+            started(*XPCAL, *command, folder, "--scheduler", address, stderr=told) as client,
+        ):
             wait_until(lambda: any((tmp_path / folder).glob("*.fits")))
             (victim or client).kill()
             assert len(list((tmp_path / folder).glob("*.fits"))) < FILES
@@ -44,7 +50,22 @@ def test_results_equal_a_local_run_whatever_is_killed(tmp_path, monkeypatch):
         (tmp_path / "00.csv").write_text("source_id,bp_coefficients\n1,(1 2)\n")
         assert "00.csv: row 1" in run(*command, "worker", "--scheduler", address, status=1).stderr
 
+        (tmp_path / "sed.dat").write_text(UNCLEAR_SED)
+        assert "warning: " in run("convert", "sed.dat", "--output-dir", "sed", "--scheduler", address).stderr
+
+        del command[1]
         assert kill_part_way("scheduler", scheduler) == 1
+        [line] = (tmp_path / "told").read_text().splitlines()
+        assert f"the scheduler at {address} was lost" in line
+
+
+def test_a_worker_that_cannot_import_xpcal_is_named(tmp_path):
+    (tmp_path / "xpcal.py").write_text("raise ImportError('not here')")
+    with cluster(tmp_path, workers=1, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as (address, _):
+        line = refusal(
+            "convert", write_xp_csv(tmp_path / "xp.csv"), "--output-dir", tmp_path / "out", "--scheduler", address
+        )
+    assert "cannot import xpcal (not here)" in line
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path):

@@ -16,11 +16,15 @@ from xpcal.cli import messages
 from xpcal.errors import XpcalError
 from xpcal.runner.threads import BLAS_THREAD_VARIABLES
 
-COMMANDS = (
-    *("sample-ecs", "sample-ics", "synphot", "simulate"),
-    *("build-lsf-bases", "fit", "invert", "validate"),
-    *("plot", "convert", "info"),
-)
+_SECTIONS = {
+    "Spectra and photometry": ("sample-ecs", "sample-ics", "synphot", "simulate"),
+    "Files and pictures": ("plot", "convert", "info"),
+    "A calibration of your own": ("build-lsf-bases", "fit", "invert", "validate"),
+}
+COMMANDS = tuple(name for names in _SECTIONS.values() for name in names)
+
+# Allocations between collections. At Python's usual 700, collecting takes a tenth of a small job, during its imports.
+_GC_THRESHOLD = 100_000
 
 
 class _LazyGroup(click.Group):
@@ -33,7 +37,17 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(f"xpcal.cli.commands.{cmd_name.replace('-', '_')}").command
+        # Left to itself, click cuts a summary short to fit it on one line.
+        for each in (command, *getattr(command, "commands", {}).values()):
+            each.short_help = " ".join(str(each.help).partition("\n\n")[0].split())
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for title, names in _SECTIONS.items():
+            commands = {name: command for name in names if (command := self.get_command(ctx, name))}
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), str(each.short_help)) for name, each in commands.items()])
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -73,8 +87,7 @@ def main() -> NoReturn:
     """Run the command line, and turn every failure into one line and an exit status."""
     for variable in BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
-    # Collecting at Python's usual pace takes a tenth of the time of a small job, while modules are imported.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_GC_THRESHOLD)
     for name in ("SIGTERM", "SIGHUP"):
         if signal.getsignal(number := getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(number, _terminate)

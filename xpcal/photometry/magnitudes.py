@@ -13,6 +13,7 @@ from xpcal.photometry.passband import Passband
 
 AB, VEGA = "ab", "vega"
 AB_ZERO_POINT = -56.1
+"""mag, for fluxes in W m⁻² Hz⁻¹: the 48.60 of Oke & Gunn 1983 in SI units."""
 AB_ORIGIN = "AB, 48.60 in cgs"
 MAGNITUDES_PER_LN = 2.5 / np.log(10)
 
@@ -31,7 +32,7 @@ class Vega:
         return f"Vega, {self.name} at 0 mag"
 
     def flux_in(self, curve: Passband) -> float:
-        """⟨f_λ⟩"""
+        """Vega's mean flux density ⟨f_λ⟩ in a band, in W m⁻² nm⁻¹."""
         return float(curve.weights(self.wavelength) @ self.flux)
 
 
@@ -41,7 +42,7 @@ class Band:
 
     name: str
     scale: str
-    """AB or VEGA."""
+    """The scale of its magnitudes: `AB` or `VEGA`."""
     zero_point: float
     origin: str
     """Where the zero point comes from."""
@@ -65,12 +66,12 @@ class Band:
 
 
 def magnitudes(flux: Floats, zero_point: Floats | float) -> Floats:
-    """NaN where the flux is zero or less."""
+    """The magnitudes of fluxes. They are NaN where the flux is zero or less."""
     return np.asarray(zero_point - 2.5 * np.log10(_positive(flux)))
 
 
 def magnitude_errors(flux: Floats, error: Floats) -> Floats:
-    """To first order; NaN where the flux is zero or less."""
+    """The errors of magnitudes, to first order. They are NaN where the flux is zero or less."""
     return np.asarray(MAGNITUDES_PER_LN * error / _positive(flux))
 
 

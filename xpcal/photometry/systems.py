@@ -25,6 +25,8 @@ from xpcal.spectra.projection import Projected, Projection
 
 _NEGLIGIBLE = 1e-6
 """A band does not need BP, or RP, if its row there is this small beside the other."""
+_BETWEEN_SCALES = -42
+"""mag. Zero points for fluxes per Hz are near −56, and those for fluxes per nm near −26."""
 _LARGEST_ROW = 1e-10
 """Far above any true entry of a row, in either unit."""
 
@@ -37,7 +39,7 @@ class ColourEquation:
     colour: tuple[int, int]
     colour_range: tuple[float, float]
     coefficients: tuple[float, ...]
-    """From the constant up."""
+    """Those of the polynomial, from the constant up."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Standards:
 
 @dataclass(frozen=True)
 class System:
-    """k bands."""
+    """A photometric system of k bands."""
 
     name: str
     band_names: tuple[str, ...]
@@ -75,8 +77,8 @@ class System:
 
     @property
     def scale(self) -> str:
-        """AB or VEGA. Zero points for fluxes per Hz are near −56, and those for fluxes per nm near −26."""
-        return AB if self.zero_points[0] < -42 else VEGA
+        """AB or VEGA, as the size of the zero points shows."""
+        return AB if self.zero_points[0] < _BETWEEN_SCALES else VEGA
 
     @property
     def is_standardised(self) -> bool:

@@ -1,11 +1,14 @@
 """Photometry as a table, and the words that say what its numbers mean."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations, groupby
 
 import numpy as np
 
 from xpcal.arrays import AnyArray
+from xpcal.errors import UsageError
 from xpcal.formats.writers.output_table import Column, Meta, Table
 from xpcal.photometry.magnitudes import AB, VEGA, Band, colour_errors, magnitude_errors, magnitudes
 from xpcal.products import units
@@ -43,6 +46,19 @@ def photometry_table(
             found[f"{one.name}_{other.name}_flux_covariance"] = result.covariance[:, first, second], unit
     columns = {"source_id": source_id} | {name: column for name, (column, _) in found.items()}
     return Table(columns, {name: unit for name, (_, unit) in found.items()})
+
+
+def with_plain_names(bands: Sequence[Band]) -> list[Band]:
+    """The bands under names that SQL and STILTS take as they are: letters, digits and underscores, a letter first."""
+    plain: dict[str, Band] = {}
+    for band in bands:
+        name = re.sub(r"[^A-Za-z0-9_]", "_", band.name)
+        name = name if name[0].isalpha() else f"band_{name}"
+        # Both ignore letter case, so a band r beside a band R must be refused too.
+        if name.lower() in plain:
+            raise UsageError(f"with --plain-names, two bands would be called {name}; rename one with --band NAME=FILE")
+        plain[name.lower()] = replace(band, name=name)
+    return list(plain.values())
 
 
 def photometry_meta(bands: Sequence[Band]) -> Meta:

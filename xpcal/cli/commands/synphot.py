@@ -44,6 +44,7 @@ _band_options = options.combine(
     ),
     click.option("--covariance", is_flag=True, help="Add the covariance of each pair of fluxes."),
     click.option("--error-correction", is_flag=True, help="Scale a system's errors by DPAC's factors for its G."),
+    click.option("--plain-names", is_flag=True, help="Write _ for each hyphen or dot in a band's name, as SQL needs."),
 )
 
 

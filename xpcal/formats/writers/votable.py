@@ -13,7 +13,7 @@ from xpcal.formats.writers.output_table import Table
 from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, is_variable
 
 _NAMES = {dtype: name for name, dtype in DATATYPES.items()}
-_LINE_BYTES = 57
+_LINE_BYTES = 57  # which base64 makes a line of 76 letters
 
 
 class VotableWriter(Writer):

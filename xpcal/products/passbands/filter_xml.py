@@ -15,7 +15,7 @@ from xpcal.formats.readers.spelling import BadCell, parse_number
 from xpcal.observables import BANDS
 from xpcal.photometry.systems import System
 
-_COEFFICIENTS = 55
+_COEFFICIENTS = 55  # in each band of DR3
 _REMEDY = "give a filter XML file from DPAC as it came, or a curve with --band"
 
 

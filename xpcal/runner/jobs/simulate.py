@@ -24,7 +24,8 @@ from xpcal.spectra.noise import TYPICAL_TRANSITS, add_noise, rough_magnitude
 from xpcal.spectra.sampling import ics_operator
 from xpcal.spectra.simulation import Padding, Simulator, internal_spectra
 
-_SEEN_BY_GAIA = (0.0, 25.0)
+_SEEN_BY_GAIA = (0.0, 25.0)  # G, with a wide margin about Gaia's 2 to 21
+_LARGEST_G = 40  # mag; the Sun has -27
 _IMPLAUSIBLE = "noise is meaningless for {sources} far outside Gaia's range of magnitudes; give --g-mag or --flux-unit"
 
 
@@ -43,8 +44,8 @@ def simulate_job(
     dust: Dust | None = None,
 ) -> Job:
     """Coefficients, or internal spectra if `u` says where to sample them. The keywords are the command's options."""
-    if g_mag is not None and not abs(g_mag) <= 40:
-        raise UsageError(f"--g-mag {g_mag:g} is out of range; give a magnitude from -40 to 40")
+    if g_mag is not None and not abs(g_mag) <= _LARGEST_G:
+        raise UsageError(f"--g-mag {g_mag:g} is out of range; give a magnitude within {_LARGEST_G} of zero")
     if u is not None:
         ics_operator(model, u)
     seed = (secrets.randbits(32) if seed is None else seed) if noise else None

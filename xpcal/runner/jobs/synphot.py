@@ -10,11 +10,12 @@ from xpcal.errors import DataError, UsageError, warn
 from xpcal.formats.writers.output_table import Table
 from xpcal.model import Model
 from xpcal.observables import Spectra, Xp
+from xpcal.photometry.magnitudes import Band
 from xpcal.photometry.photometer import TOLERANCE, Limits, Photometer, integrate, uncovered
 from xpcal.products.models import model_meta
 from xpcal.products.passbands.choice import BandChoice, choose_bands, has_official_inverse
 from xpcal.products.passbands.systems import GAIA, system_library
-from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table
+from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
@@ -47,6 +48,7 @@ def synphot_job(
     independent: bool = False,
     calibration_errors: bool = False,
     dust: Dust | None = None,
+    plain_names: bool = False,
 ) -> Job:
     """Photometry of coefficients, or of the spectra that `reader` reads. The keywords are the command's options."""
     limits = Limits(model.wavelength_range, max_missing)
@@ -54,7 +56,8 @@ def synphot_job(
     choice = choose_bands(systems, bands, mag, limits, reader.wave_unit, energy)
     photometer = _photometer(model, choice, error_correction, calibration_errors, dust)
     pairs = tuple(choice.colour(text) for text in colours)
-    compute = _Synphot(model, choice, photometer, pairs, covariance, truncate, calibration_errors, dust)
+    named = with_plain_names(choice.bands) if plain_names else choice.bands
+    compute = _Synphot(model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
         replace(reader, correlations=True),
@@ -66,9 +69,9 @@ def synphot_job(
     job = Job(
         readers,
         compute,
-        model_meta(model) | photometry_meta(choice.bands),
+        model_meta(model) | photometry_meta(named),
         size,
-        tuple(photometry_legend(choice.bands)),
+        tuple(photometry_legend(named)),
     )
     return with_dust(job, dust)
 
@@ -97,6 +100,8 @@ def _photometer(
 class _Synphot:
     model: Model
     choice: BandChoice
+    named: tuple[Band, ...]
+    """The bands as the output calls them."""
     photometer: Photometer
     colours: tuple[tuple[int, int], ...]
     covariance: bool
@@ -113,7 +118,7 @@ class _Synphot:
             result, flag = self._from_xp(batch), range_flag(self.model, batch)
         else:
             result, flag = self._from_spectra(batch), {}
-        table = photometry_table(batch.data.source_id, self.choice.bands, result, self.colours, self.covariance)
+        table = photometry_table(batch.data.source_id, self.named, result, self.colours, self.covariance)
         return replace(table, columns=table.columns | flag)
 
     def _from_xp(self, batch: Batch[Xp]) -> Projected:
