@@ -1,6 +1,10 @@
 # The whole chain, from LSF bases to a validated model, on the simulated calibrators. Copy it for your own.
 # It is safe under `make -j`: each rule writes one file, and xpcal gives a file its name only when it is whole.
 
+# Without pipefail, a pipe's status is that of its last command, and make would miss a failure before it.
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
+
 XPCAL ?= xpcal
 XP := calibrators/xp.fits
 LIST := calibrators/calibrators.csv

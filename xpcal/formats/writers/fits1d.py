@@ -19,7 +19,7 @@ _IRAF_UNITS = {"Angstrom": "angstroms", "nm": "nanometers", "um": "microns"}
 
 
 class Fits1DWriter(Writer):
-    """The flux is the primary image, and its errors are the extension ERR. Other columns become keywords."""
+    """The flux is the primary image, and its errors are the extension STD, as specutils names it."""
 
     def __init__(self, file: IO[bytes], first: Table, schema: Schema) -> None:
         super().__init__(file, first, schema)
@@ -51,7 +51,7 @@ class Fits1DWriter(Writer):
         # A copied column must not pass for a keyword of the image, such as BSCALE or CRVAL1.
         self._image([*own, *((f"column_{name}", value) for name, value in scalars.items())], "flux")
         if "flux_error" in table.columns:
-            extension = [("XTENSION", "IMAGE"), *shape, ("PCOUNT", 0), ("GCOUNT", 1), ("EXTNAME", "ERR")]
+            extension = [("XTENSION", "IMAGE"), *shape, ("PCOUNT", 0), ("GCOUNT", 1), ("EXTNAME", "STD")]
             self._image([*extension, *self._axis, ("BUNIT", table.units["flux_error"])], "flux_error")
 
     def _image(self, cards: list[tuple[str, Any]], column: str) -> None:
