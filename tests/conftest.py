@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.offline import _mock_archive, _only_loopback, archive, closed_url, guard_log  # noqa: F401
 from tests.support import REFERENCE, needs_reference
 from xpcal.products.models import load_model
 

@@ -1,6 +1,7 @@
 """The man pages are current, and every shell example runs.
 
-In Markdown, blocks marked `sh` are run. Those that need the network or a cluster are marked `console` or `bash`.
+In Markdown, blocks marked `sh` are run, with the mock in the archive's place. Those that need anything else from the
+network, or a cluster, are marked `console` or `bash`.
 """
 
 import os
@@ -42,6 +43,7 @@ def test_man_pages_are_current():
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.usefixtures("archive")
 def test_examples_run(tmp_path, name):
     assert "xpcal" in SCRIPTS[name] or "make" in SCRIPTS[name]
     run_script(SCRIPTS[name], tmp_path)

@@ -39,7 +39,9 @@ class Fetch:
         report: Report = lambda share, status: None,
     ) -> None:
         self._request, self._cache, self._report = request, cache, report
-        self._keep = [name for name in map(adql.column_name, keep) if name not in (*ARCHIVE_COLUMNS, "name")]
+        names = [adql.column_name(name) for name in keep]
+        self._keep = [name for name in names if name not in (*ARCHIVE_COLUMNS, "name")]
+        self._always_named = "name" in names
         self._archives = Archives(archive)
         self._catalogue = Catalogue(self._archives, cache)
         self.missing: list[Missing] = []
@@ -93,8 +95,9 @@ class Fetch:
 
     def _table(self, records: AnyArray, targets: Targets, names: list[str]) -> Table:
         ids: list[int] = records["source_id"].tolist()
-        columns, units = columns_of(records), {}
-        if targets.names and "name" not in targets.query.cells:
+        columns = columns_of(records)
+        units: dict[str, str] = {}
+        if (targets.names or self._always_named) and "name" not in targets.query.cells:
             columns["name"] = Verbatim(
                 np.array([targets.names.get(source, str(source)) for source in ids], object), "str"
             )
