@@ -13,7 +13,7 @@ from tests.archive.mock.sky import SOURCE_COLUMNS, spectra, xp_datatype
 SESSION = "session-6F1D of 203.0.113.7"
 """What ESA's error page says of the caller, which must not be shown."""
 _CODES = {"long": ">q", "short": ">h", "double": ">d", "float": ">f"}
-_HEAD = '<?xml version="1.0"?>\n<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3"><RESOURCE type="results">'
+_HEAD = '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3"><RESOURCE type="results">'
 _TAIL = "</RESOURCE></VOTABLE>\n"
 
 

@@ -136,13 +136,13 @@ def _request(
 ) -> "Request":
     from xpcal.archive.adql import Cone
     from xpcal.archive.targets import Request
-    from xpcal.products.lists.ids import read_ids, typed_ids
+    from xpcal.products.lists.ids import _typed_ids, read_ids
 
     lists = [STDIN] * (STDIN in sources) + ([] if ids_from is None else [ids_from])
     options.check_stdin_once(lists)
     if query is not None and not query.strip():
         raise UsageError("--query is empty; give ADQL that selects source_id")
-    named = [source for text in sources if text != STDIN for source in typed_ids(text, "")]
+    named = [source for text in sources if text != STDIN for source in _typed_ids(text)]
     if files := [name for name in named if isinstance(name, str) and "." in name[-9:] and Path(name[:255]).is_file()]:
         raise UsageError(f"{files[0]} is a file; to fetch the sources in it, give --ids-from {files[0]}")
     circles = [Cone(*cone) for cone in cones]
