@@ -12,7 +12,7 @@ USER_SETUP := .venv/user-setup
 DEV_SETUP := .venv/dev-setup
 
 .PHONY: help demo test lint bench fuzz man models refined sample-data pictures dist check-install clean
-.PHONY: simulator-accuracy recovery cross-validate-fit cross-validate-refined
+.PHONY: simulator-accuracy line-accuracy recovery cross-validate-fit cross-validate-refined
 .DELETE_ON_ERROR:
 
 help: ## List these targets
@@ -77,6 +77,9 @@ pictures: $(DEV_SETUP) ## Draw the pictures in docs/ (data)
 
 simulator-accuracy: $(DEV_SETUP) ## Compare simulate and the Hermite inverse with DPAC's (data)
 	$(BIN)/python -m tools.simulator_accuracy $(XPCAL_REFERENCE_DATA)
+
+line-accuracy: $(DEV_SETUP) ## Measure lines on simulations, emitters and CALSPEC stars (data)
+	$(BIN)/python -m tools.line_accuracy $(XPCAL_REFERENCE_DATA)
 
 recovery: $(DEV_SETUP) ## Fit planted instruments with both solvers
 	$(BIN)/python -m tools.recover_instrument

@@ -17,7 +17,7 @@ from xpcal.errors import XpcalError
 from xpcal.runner.threads import BLAS_THREAD_VARIABLES
 
 _SECTIONS = {
-    "Spectra and photometry": ("sample-ecs", "sample-ics", "synphot", "simulate"),
+    "Spectra and photometry": ("fetch", "sample-ecs", "sample-ics", "synphot", "lines", "simulate"),
     "Files and pictures": ("plot", "convert", "info"),
     "A calibration of your own": ("build-lsf-bases", "fit", "invert", "validate"),
 }

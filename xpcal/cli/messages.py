@@ -136,4 +136,5 @@ def one_line(message: str) -> str:
 
 def _write(text: str) -> None:
     with suppress(OSError):
-        print(text, file=sys.stderr, flush=True)
+        # In one piece, since threads may warn at the same moment.
+        print(f"{text}\n", end="", file=sys.stderr, flush=True)
