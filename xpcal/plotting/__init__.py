@@ -1,1 +1,1 @@
-"""Pictures. Charts are described as plain data, and `render` alone draws them."""
+"""Pictures. Charts are described as plain data, which `render` draws as images and `terminal` as text."""

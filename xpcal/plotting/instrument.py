@@ -12,12 +12,17 @@ from xpcal.plotting.chart import BAND_COLOURS, PSEUDO_WAVELENGTH, WAVELENGTH, Ch
 from xpcal.spectra.small_signal import calibrated_response
 
 _LSF_WAVELENGTHS = {"bp": (400.0, 500.0, 600.0), "rp": (700.0, 800.0, 900.0)}
+"""The wavelengths in nm at which the LSF is drawn, those of Fig. 10 of Montegriffo et al. 2023."""
 _OFFSET = "Offset u (pixel)"
 _SHOWN = 4
+"""How many of a set of bases can be followed in one panel."""
 
 
 def model_chart(model: Model) -> Chart:
-    """Response and dispersion, then by band the LSF, the instrument matrix and the inverse bases if it has any."""
+    """Response and dispersion, then by band the LSF, the instrument matrix and the inverse bases if it has any.
+
+    The last three are the paper's Figs. 10, 9 and 12.
+    """
     instruments = {band: model.instrument(band) for band in model.bases}
     response, dispersion = [], []
     for band, instrument in instruments.items():
@@ -33,6 +38,28 @@ def model_chart(model: Model) -> Chart:
         *(_inverse_panel(model, band) for band in instruments if model.inverse is not None),
     ]
     return Chart(f"Model {model.name}", panels, 2, (5.4, 3.0))
+
+
+def models_chart(models: dict[str, Model]) -> Chart:
+    """By band, the responses of some named models, their dispersions less the first one's, and their LSFs."""
+    first = next(iter(models))
+    rows: list[list[Panel]] = []
+    for band in models[first].bases:
+        instruments = {name: model.instrument(band) for name, model in models.items()}
+        x, middle = _span(instruments[first], 1e-3), _LSF_WAVELENGTHS[band][1]
+        u, origin = np.linspace(-8, 8, 321), instruments[first].centroid(x)
+        responses = [Line(x, each.response(x), name) for name, each in instruments.items()]
+        shifts = [Line(x, each.centroid(x) - origin, name) for name, each in instruments.items()]
+        lsfs = [Line(u, each.lsf(u, np.array([middle]))[0], name) for name, each in instruments.items()]
+        rows.append(
+            [
+                Panel(f"{band.upper()} response", WAVELENGTH, "Response (e⁻ per photon)", responses),
+                Panel(f"{band.upper()} dispersion, less that of {first}", WAVELENGTH, "Shift in u (pixel)", shifts),
+                Panel(f"{band.upper()} LSF at {middle:g} nm", _OFFSET, "LSF (pixel⁻¹)", lsfs),
+            ]
+        )
+    panels = [panel for pair in zip(*rows, strict=True) for panel in pair]
+    return Chart(f"Models {', '.join(models)}", panels, len(rows), (5.4, 3.0))
 
 
 def lsf_bases_chart(bases: LsfBases) -> Chart:

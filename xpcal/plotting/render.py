@@ -3,22 +3,30 @@
 import io
 import logging
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from xpcal.plotting.chart import GREY, Chart, Image, Line, Panel, Points, Sky
+from xpcal.plotting import ranges
+from xpcal.plotting.axes import draw_panel, draw_sky, legend_arguments, literal
+from xpcal.plotting.chart import Chart, Image, Panel, Sky
+from xpcal.plotting.legend import Legend, legend_entries
 
 FORMATS = ("png", "pdf", "svg")
 
-_MOST_IN_LEGEND = 12
-_LONGEST_LABEL = 40
+_STRIP = 0.4
+"""The height of a panel below another, as a share of that one's."""
+_LABEL_DISTANCES = (0.3, 0.72)
+"""Inches from the axes to the labels of x and y on pages that share a layout: enough for any tick's number."""
 _STYLE = {
     "font.size": 9.5,
     "axes.titlesize": 10,
-    "legend.fontsize": 8,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "legend.labelspacing": 0.4,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
     "lines.linewidth": 1.2,
     "lines.markersize": 5,
     "axes.formatter.use_mathtext": True,
@@ -34,21 +42,22 @@ _METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None
 def picture(charts: Iterable[Chart], picture_format: str, dpi: int = 130) -> bytes:
     """A PDF with a page for each chart, or a PNG or SVG of the first."""
     data = io.BytesIO()
-    with _own_style():
+    with own_style():
         if picture_format == "pdf":
             from matplotlib.backends.backend_pdf import PdfPages
 
             with PdfPages(data, metadata=_METADATA["pdf"]) as pages:
-                for chart in charts:
-                    pages.savefig(_figure(chart), dpi=dpi)
+                for page in figures(list(charts)):
+                    pages.savefig(page, dpi=dpi)
         else:
-            figure = _figure(next(iter(charts)))
+            figure = next(figures([next(iter(charts))]))
             figure.savefig(data, format=picture_format, dpi=dpi, metadata=_METADATA[picture_format])
     return data.getvalue()
 
 
 @contextmanager
-def _own_style() -> Iterator[None]:
+def own_style() -> Iterator[None]:
+    """Matplotlib's defaults with our changes, in place of the user's settings."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from matplotlib import style
 
@@ -56,99 +65,119 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-def _figure(chart: Chart) -> Any:
-    from matplotlib.figure import Figure
+def figures(charts: list[Chart]) -> Iterator[Any]:
+    """A Matplotlib figure of each chart, which must be saved before the next is asked for.
 
-    columns = min(chart.columns, len(chart.panels))
-    rows, (width, height) = -(-len(chart.panels) // columns), chart.panel_size
-    figure = Figure(figsize=(columns * width, rows * height + 0.35 * bool(chart.title)), layout="constrained")
-    if chart.title:
-        figure.suptitle(textwrap.fill(_literal(chart.title), round(11 * columns * width), max_lines=3))
-    for index, panel in enumerate(chart.panels, 1):
-        if panel.layers and isinstance(sky := panel.layers[0], Sky):
-            _draw_sky(figure.add_subplot(rows, columns, index, projection="hammer"), panel, sky)
+    Making axes and laying them out takes far longer than drawing on them, so charts of one shape share a figure.
+    """
+    sheets: dict[Hashable, _Sheet] = {}
+    for chart in charts:
+        plan = _Plan.of(chart)
+        shape = plan.shape
+        if shape is not None and shape in sheets:
+            sheets[shape].figure.set_layout_engine(None)
         else:
-            _draw_panel(figure.add_subplot(rows, columns, index), panel)
-    return figure
+            sheets[shape] = _Sheet(plan, shared=len(charts) > 1)
+        yield sheets[shape].filled(plan)
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
-    for level in panel.guides:
-        axes.axhline(level, color=GREY, linestyle=":", linewidth=0.8)
-    named = []
-    for layer in panel.layers:
-        if isinstance(layer, Image):
-            _draw_image(axes, layer)
-        elif isinstance(layer, Line | Points):
-            handle = _draw_line(axes, layer) if isinstance(layer, Line) else _draw_points(axes, layer)
-            named += [(handle, layer.label)] * bool(layer.label)
-    axes.set(title=_literal(panel.title), xlabel=_literal(panel.x_label), ylabel=_literal(panel.y_label))
-    if not any(isinstance(layer, Image | Sky) or np.isfinite(layer.x + layer.y).any() for layer in panel.layers):
-        axes.text(0.5, 0.6, "no data", color=GREY, ha="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
-        return
-    if panel.log_y:
-        axes.set_yscale("log")
-    if panel.y_range:
-        axes.set_ylim(panel.y_range)
-    if panel.flip_y:
-        axes.invert_yaxis()
-    _draw_legend(axes, named)
+@dataclass(frozen=True)
+class _Part:
+    """A panel, or one of those below it, with its size in inches."""
+
+    panel: Panel
+    size: tuple[float, float]
+    legend: Legend
 
 
-def _draw_legend(axes: Any, named: list[tuple[Any, str]]) -> None:
-    if not 0 < len(named) <= _MOST_IN_LEGEND:
-        return
-    labels = [label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…" for _, label in named]
-    is_large = len(named) > 4 or (len(named) > 2 and max(map(len, labels)) > 15)
-    beside = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0), "frameon": False} if is_large else {}
-    axes.legend([handle for handle, _ in named], list(map(_literal, labels)), **beside)
+@dataclass(frozen=True)
+class _Plan:
+    """Where the parts of a chart go."""
+
+    title: str
+    columns: int
+    cell_size: tuple[float, float]
+    cells: list[list[_Part]]
+    common: Legend | None
+    """One legend under a row of panels that would all have the same."""
+
+    @classmethod
+    def of(cls, chart: Chart) -> "_Plan":
+        columns, (width, _) = min(chart.columns, len(chart.panels)), chart.panel_size
+        keys = [[(label, layer.colour) for label, layer in legend_entries(each).items()] for each in chart.panels]
+        common = None
+        if len(chart.panels) == columns > 1 and keys[0] and all(key == keys[0] for key in keys):
+            common = Legend.of(chart.panels[0], columns * width, may_go_beside=False)
+        cells = [_parts(panel, chart.panel_size, common is None) for panel in chart.panels]
+        title = textwrap.fill(literal(chart.title), round(11 * columns * width), max_lines=3)
+        return cls(title, columns, chart.panel_size, cells, common)
+
+    @property
+    def shape(self) -> Hashable:
+        """Plans of equal shape can be drawn on the same axes, in the same places. One with a colour bar has none."""
+        parts = [part for cell in self.cells for part in cell]
+        if any(isinstance(layer, Image | Sky) for part in parts for layer in part.panel.layers):
+            return None
+        rooms = [(part.size, part.legend.room, bool(part.panel.title), part.panel.log_y) for part in parts]
+        common = self.common and self.common.room
+        return len(self.title.splitlines()), self.columns, common, *rooms, *map(len, self.cells)
 
 
-def _draw_line(axes: Any, line: Line) -> Any:
-    (handle,) = axes.plot(line.x, line.y, line.style, color=line.colour)
-    if line.spread is not None:
-        # The shading takes no part in the limits: errors grow without bound where the response ends.
-        limits = axes.dataLim.frozen()
-        axes.fill_between(line.x, *line.spread, color=handle.get_color(), alpha=0.25, linewidth=0)
-        axes.dataLim.set(limits)
-    return handle
+class _Sheet:
+    """A figure with empty axes for the plans of one shape."""
+
+    def __init__(self, plan: _Plan, shared: bool) -> None:
+        from matplotlib.figure import Figure
+
+        rows, (width, height) = -(-len(plan.cells) // plan.columns), plan.cell_size
+        extra = 0.35 * bool(plan.title) + (0.2 * plan.common.rows_above if plan.common else 0.0)
+        self.figure = Figure(figsize=(plan.columns * width, rows * height + extra), layout="constrained")
+        self._axes = []
+        grid = self.figure.add_gridspec(rows, plan.columns)
+        for index, cell in enumerate(plan.cells):
+            heights = [part.size[1] for part in cell]
+            places = grid[index].subgridspec(len(cell), 1, height_ratios=heights) if cell[1:] else [grid[index]]
+            for row, part in enumerate(cell):
+                axes = self.figure.add_subplot(places[row], projection="hammer" if _sky(part.panel) else None)
+                axes.tick_params(labelbottom=part is cell[-1])
+                if shared:
+                    _pin_labels(axes)
+                self._axes.append(axes)
+
+    def filled(self, plan: _Plan) -> Any:
+        """The figure, with the plan's chart in place of any that it held."""
+        if plan.title:
+            self.figure.suptitle(plan.title)
+        for axes, part in zip(self._axes, (part for cell in plan.cells for part in cell), strict=True):
+            if sky := _sky(part.panel):
+                draw_sky(axes, part.panel, sky)
+            else:
+                draw_panel(axes, part.panel, part.legend, part.size)
+        self.figure.legends.clear()
+        if plan.common:
+            self.figure.legend(**legend_arguments(plan.common), loc="outside lower center")
+        return self.figure
 
 
-def _draw_points(axes: Any, points: Points) -> Any:
-    many = len(points.x) > 500
-    style = {"markersize": 2, "alpha": 0.4, "rasterized": True} if many else {"markersize": 4, "alpha": 0.75}
-    return axes.plot(points.x, points.y, "o", color=points.colour, markeredgewidth=0, **style)[0]
+def _parts(panel: Panel, size: tuple[float, float], with_legend: bool) -> list[_Part]:
+    """The panel and those below it, over one range of x that only the lowest labels."""
+    width, height = size[0], size[1] / (1 + _STRIP * len(panel.below))
+    parts, x_range = [], ranges.x_range(panel)
+    for each in (panel, *panel.below):
+        is_lowest = each is (panel, *panel.below)[-1]
+        legend = Legend.of(each, width) if with_legend or each is not panel else Legend({}, 1, False)
+        placed = replace(each, x_range=x_range, x_label=panel.x_label * is_lowest)
+        parts.append(_Part(placed, (width, height if each is panel else _STRIP * height), legend))
+    return parts
 
 
-def _draw_image(axes: Any, image: Image) -> None:
-    from matplotlib.colors import LogNorm
-
-    top = np.nanmax(image.values)
-    values = np.maximum(image.values, top * 10**-image.decades)
-    mesh = axes.pcolormesh(image.x, image.y, values, norm=LogNorm(), shading="nearest", rasterized=True)
-    axes.locator_params(integer=True)
-    axes.figure.colorbar(mesh, label=image.label)
+def _sky(panel: Panel) -> Sky | None:
+    return next((layer for layer in panel.layers if isinstance(layer, Sky)), None)
 
 
-def _draw_sky(axes: Any, panel: Panel, sky: Sky) -> None:
-    from astropy import units
-    from astropy_healpix import HEALPix, npix_to_nside
+def _pin_labels(axes: Any) -> None:
+    from matplotlib.transforms import ScaledTranslation
 
-    x, y = np.linspace(-np.pi, np.pi, 361), np.linspace(-np.pi / 2, np.pi / 2, 181)
-    longitude, latitude = np.meshgrid((x[1:] + x[:-1]) / -2 * units.rad, (y[1:] + y[:-1]) / 2 * units.rad)
-    values = sky.values[HEALPix(npix_to_nside(len(sky.values)), "nested").lonlat_to_healpix(longitude, latitude)]
-    top = np.abs(np.nan_to_num(sky.values)).max() or 1.0
-    axes.set_facecolor("#cccccc")
-    mesh = axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
-    ticks = np.arange(-120, 121, 60)
-    axes.set_xticks(np.radians(ticks), [f"{-tick % 360}°" for tick in ticks], fontsize=7)
-    axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
-    axes.grid(linewidth=0.4, color=GREY)
-    axes.set(title=_literal(panel.title), xlabel=panel.x_label, ylabel=panel.y_label)
-    axes.figure.colorbar(mesh, label=sky.label, shrink=0.7)
-
-
-def _literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
+    (below, left), inches = _LABEL_DISTANCES, axes.figure.dpi_scale_trans
+    axes.xaxis.set_label_coords(0.5, 0.0, axes.transAxes + ScaledTranslation(0.0, -below, inches))
+    axes.yaxis.set_label_coords(0.0, 0.5, axes.transAxes + ScaledTranslation(-left, 0.0, inches))

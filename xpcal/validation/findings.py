@@ -1,12 +1,12 @@
 """What a check hands back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from xpcal.arrays import AnyArray
-from xpcal.plotting.chart import Chart
+from xpcal.arrays import AnyArray, Floats
+from xpcal.plotting.chart import Chart, Panel
 
 Columns = dict[str, AnyArray]
 
@@ -33,6 +33,31 @@ class Measure:
 
 
 @dataclass(frozen=True)
+class Examples:
+    """A chart of a typical source and of the worst, which can be drawn for any of the sources."""
+
+    title: str
+    caption: str
+    misfit: Floats
+    """What ranks the sources, in the same order for every model. It is NaN for one that cannot be ranked."""
+    panel: Callable[[int], Panel]
+    """Draws the source of that index, with its name as the title."""
+
+    def chart(self, models: "dict[str, Examples] | None" = None) -> Chart:
+        """This model's chart. Beside `models`, it shows the source that is typical of all, and the worst of each."""
+        misfits = {name: each.misfit for name, each in (models or {"": self}).items()}
+        mean = np.mean(list(misfits.values()), axis=0)
+        ranked = np.argsort(mean)[: max(np.isfinite(mean).sum(), 1)]
+        worst = {name: int(np.nan_to_num(misfit, nan=-1.0).argmax()) for name, misfit in misfits.items()}
+        roles = [("Typical", int(ranked[len(ranked) // 2]))]
+        for row in dict.fromkeys(worst.values()):
+            names = [name for name in worst if worst[name] == row]
+            roles.append(("Worst" if len(names) == len(worst) else f"Worst for {', '.join(names)}", row))
+        panels = [replace(panel := self.panel(row), title=f"{role}: {panel.title}") for role, row in roles]
+        return Chart(self.title, panels, 2, (5.0, 3.0), self.caption)
+
+
+@dataclass(frozen=True)
 class Findings:
     """The result of one check on one model."""
 
@@ -41,7 +66,9 @@ class Findings:
     tables: dict[str, Columns]
     charts: Sequence[Chart]
     units: dict[str, str] = field(default_factory=dict)
-    """Of the tables' columns."""
+    """The units of the tables' columns, by their names."""
+    examples: Examples | None = None
+    """What a report needs to show the same sources for every model, in place of the chart of that title."""
 
     def __getitem__(self, name: str) -> float:
         return {measure.name: measure.value for measure in self.measures}[name]

@@ -6,9 +6,15 @@ from dataclasses import replace
 from html import escape
 
 from xpcal.plotting.chart import Chart
+from xpcal.plotting.ranges import charts_sharing_axes
 from xpcal.validation.findings import Columns, Findings
 
 _MOST_ROWS = 200
+"""The rows of a table that a page shows. The whole table is the command's output."""
+_PIXELS, _SHARPNESS = 96, 1.5
+"""The CSS pixels to the inch at which text of 9.5 points is as large as the page's tables, and image pixels to each."""
+_ROW_WIDTH, _NARROWEST = 12.0, 4.0
+"""The inches that the models share, which fit a window of 1,280 pixels; and the least that one of them gets."""
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; margin: 2em auto; padding: 0 1em;
        max-width: WIDTHem; }
@@ -16,8 +22,8 @@ h2 { margin: 1.6em 0 0.2em; } p { margin: 0.3em 0; color: #555; } code { overflo
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; }
 th, td { padding: 0.2em 0.7em; border-bottom: 1px solid #ddd; text-align: left; }
 .table { overflow-x: auto; } h2 ~ .table table { font-size: 12px; }
-.row { display: flex; gap: 1em; }
-figure { flex: 1; margin: 0.5em 0; min-width: 0; } img { max-width: 100%; }
+.row { display: flex; gap: 1em; overflow-x: auto; }
+figure { flex: 0 1 auto; margin: 0.5em 0; min-width: 360px; } img { max-width: 100%; }
 figcaption { font-weight: 600; text-align: center; }
 """
 
@@ -33,7 +39,7 @@ def html_report(title: str, provenance: str, results: dict[str, Findings]) -> by
     """The summary, then each chart with the models side by side, then a row for each source if there are few."""
     parts = [f"<h1>{escape(title)}</h1>", f"<p><code>{escape(provenance)}</code></p>"]
     parts += ["<p>The paper is Montegriffo et al. 2023, A&amp;A 674, A3.</p>", _table(_summary_rows(results))]
-    for charts in zip(*(findings.charts for findings in results.values()), strict=True):
+    for charts in side_by_side(results):
         figures = [_figure(chart, name * (len(results) > 1)) for name, chart in zip(results, charts, strict=True)]
         parts += [f"<h2>{escape(charts[0].title)}</h2>", f"<p>{escape(charts[0].caption)}</p>"]
         parts.append(f'<div class="row">{"".join(figures)}</div>')
@@ -42,14 +48,29 @@ def html_report(title: str, provenance: str, results: dict[str, Findings]) -> by
         rows = _rows(findings.tables[kind], findings.units)
         shown = f"<p>The first {_MOST_ROWS} rows.</p>" * (len(next(iter(findings.tables[kind].values()))) > _MOST_ROWS)
         parts += [f"<h2>{kind.capitalize()}{escape(f': {name}') * (len(results) > 1)}</h2>", shown, _table(rows)]
+    width = 68 if len(results) == 1 else max(80, 27 * len(results))  # em
     head = [
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
-        f"<title>{escape(title)}</title><style>{_STYLE.replace('WIDTH', str(20 + 48 * len(results)))}</style>",
+        f"<title>{escape(title)}</title><style>{_STYLE.replace('WIDTH', str(width))}</style>",
     ]
     page = ['<!DOCTYPE html>\n<html lang="en"><head>', *head, "</head><body>", *parts, "</body></html>\n"]
     return "\n".join(page).encode(errors="replace")
+
+
+def side_by_side(results: dict[str, Findings]) -> list[list[Chart]]:
+    """Each chart once for every model. Several models get a column each, with the same axes and the same sources."""
+    if len(results) == 1:
+        return [[chart] for findings in results.values() for chart in findings.charts]
+    examples = {name: findings.examples for name, findings in results.items() if findings.examples}
+    width, rows = max(_ROW_WIDTH / len(results), _NARROWEST), []
+    for charts in zip(*(findings.charts for findings in results.values()), strict=True):
+        if len(examples) == len(results) and charts[0].title == next(iter(examples.values())).title:
+            charts = tuple(each.chart(examples) for each in examples.values())
+        shared = charts_sharing_axes(charts)
+        rows.append([replace(chart, columns=1, panel_size=(width, chart.panel_size[1])) for chart in shared])
+    return rows
 
 
 def _summary_rows(results: dict[str, Findings]) -> list[list[str]]:
@@ -64,8 +85,9 @@ def _summary_rows(results: dict[str, Findings]) -> list[list[str]]:
 def _figure(chart: Chart, name: str) -> str:
     from xpcal.plotting.render import picture
 
-    data = base64.b64encode(picture([replace(chart, title="")], "png", 110)).decode()
-    image = f'<img alt="{escape(chart.title)}" src="data:image/png;base64,{data}">'
+    data = base64.b64encode(picture([replace(chart, title="")], "png", round(_PIXELS * _SHARPNESS))).decode()
+    width = round(_PIXELS * min(chart.columns, len(chart.panels)) * chart.panel_size[0])
+    image = f'<img alt="{escape(chart.title)}" width="{width}" src="data:image/png;base64,{data}">'
     return f"<figure><figcaption>{escape(name)}</figcaption>{image}</figure>"
 
 
