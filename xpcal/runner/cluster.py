@@ -26,7 +26,8 @@ def run_files_on_cluster(
         import distributed
     except ImportError as error:
         raise UsageError("--scheduler needs Dask; install xpcal with its extra, as xpcal[cluster]") from error
-    for name in ("distributed", "tornado", "asyncio"):
+    # Dask gives its client's logger a level of its own, and logs a traceback there when the scheduler goes.
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
