@@ -1,9 +1,15 @@
-"""Large files in the archive's formats, made by repeating real rows."""
+"""Large inputs in the archive's forms, made by repeating real rows: `python -m tests.bench.inputs PATH COUNT`.
 
+The end of PATH's name says which form it takes.
+"""
+
+import base64
 import csv
+import gzip
 import io
 import sys
-from itertools import cycle, islice
+import zipfile
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,63 +19,140 @@ from isal import igzip
 
 from tests.support import REFERENCE
 
-
-def real_rows(count):
-    """The 30 real sources over and over, each time with a new id."""
-    table = pd.read_parquet(REFERENCE / "archive" / "pandas_saved.parquet")
-    table = table.iloc[np.arange(count) % len(table)].reset_index(drop=True)
-    table["source_id"] += 128 * table.index
-    return table
+ARCHIVE = REFERENCE / "archive"
+BINARY_TYPES = {"K": ">i8", "J": ">i4", "I": ">i2", "E": ">f4", "D": ">f8"}
 
 
-def write_csv(path, count):
-    table = real_rows(count)
-    tails = []
-    for row in table.head(30).itertuples(index=False):
-        line = io.StringIO()
-        csv.writer(line, lineterminator="\n").writerow(row[1:])
-        tails.append(line.getvalue())
-    with path.open("w") as file:
-        file.write(",".join(table.columns) + "\n")
-        for source_id, tail in zip(table["source_id"], islice(cycle(tails), count), strict=True):
-            file.write(f"{source_id},{tail}")
+@cache
+def real_rows():
+    """The 30 real sources, with their arrays as text."""
+    return pd.read_parquet(ARCHIVE / "pandas_saved.parquet")
 
 
-def write_gzip(path, source):
-    with source.open("rb") as plain, igzip.open(path, "wb", compresslevel=3) as packed:
-        while block := plain.read(1 << 22):
-            packed.write(block)
+def source_ids(count):
+    """A new id for each repeat."""
+    return np.resize(real_rows()["source_id"].to_numpy(), count) + 128 * np.arange(count)
 
 
-def write_fits(path, count):
-    """With the column formats of a DataLink file, variable-length arrays included."""
-    table = real_rows(count)
-    with fits.open(REFERENCE / "archive" / "datalink.fits") as template:
+@cache
+def typed_columns():
+    """The FITS format and the 30 values of each column of a DataLink file."""
+    with fits.open(ARCHIVE / "datalink.fits") as template:
         formats = {column.name: str(column.format) for column in template[1].columns}
-    columns = []
+    columns = {}
     for name, form in formats.items():
-        values = table[name].to_numpy()
-        if form.startswith("P"):
-            dtype = {"D": np.float64, "E": np.float32}[form[1]]
-            arrays = [np.array(cell.strip("()").split(","), dtype) for cell in values[:30]]
-            values = list(islice(cycle(arrays), count))
-        columns.append(fits.Column(name, form, array=values))
-    fits.BinTableHDU.from_columns(columns).writeto(path)
+        cells = [cell.strip("()").split(",") if form[0] == "P" else cell for cell in real_rows()[name]]
+        columns[name] = form, [np.array(cell, BINARY_TYPES[form.lstrip("P1")[0]]) for cell in cells]
+    return columns
+
+
+@cache
+def csv_tails(bulk):
+    """Each row after its id. DataLink spells an array (1, 2), and the bulk files [1,2]."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(row[1:] for row in real_rows().itertuples(index=False))
+    tails = text.getvalue().encode()
+    return (tails.replace(b", ", b",").translate(bytes.maketrans(b"()", b"[]")) if bulk else tails).splitlines(True)
+
+
+def csv_parts(ids, first=0, bulk=False):
+    if bulk:
+        lines = gzip.decompress(next(ARCHIVE.glob("XpContinuousMeanSpectrum_*.csv.gz")).read_bytes()).splitlines(True)
+        yield b"".join(line for line in lines if line.startswith(b"#"))
+    yield ",".join(real_rows().columns).encode() + b"\n"
+    tails = csv_tails(bulk)
+    for index, source_id in enumerate(ids, first):
+        yield b"%d,%b" % (source_id, tails[index % len(tails)])
+
+
+@cache
+def binary_tails():
+    """Each BINARY2 row after its id."""
+    columns = [values for name, (_, values) in typed_columns().items() if name != "source_id"]
+    return [
+        b"".join(len(cell).to_bytes(4) + cell.tobytes() if cell.ndim else cell.tobytes() for cell in row)
+        for row in zip(*columns, strict=True)
+    ]
+
+
+def votable_parts(ids, first=0):
+    """BINARY2 in lines of 64 letters, between the head and the tail of a DataLink file."""
+    template, opening = (ARCHIVE / "datalink_binary.vot").read_bytes(), b"<STREAM encoding='base64'>\n"
+    yield template[: template.index(opening)] + opening
+    tails, held = binary_tails(), b""
+    for index, source_id in enumerate(ids, first):
+        held += bytes(4) + int(source_id).to_bytes(8) + tails[index % len(tails)]
+        whole = len(held) // 48 * 48
+        lines = np.frombuffer(base64.b64encode(held[:whole]), np.uint8).reshape(-1, 64)
+        yield np.column_stack([lines, np.full(len(lines), ord("\n"), np.uint8)]).tobytes()
+        held = held[whole:]
+    yield base64.b64encode(held) + b"\n" + template[template.index(b"</STREAM>") :]
+
+
+def fits_parts(ids, first=0):
+    """With the column formats of a DataLink file, variable-length arrays included."""
+    columns = []
+    for name, (form, values) in typed_columns().items():
+        cells = [values[index % len(values)] for index in range(first, first + len(ids))]
+        columns.append(fits.Column(name, form, array=ids if name == "source_id" else cells))
+    file = io.BytesIO()
+    fits.BinTableHDU.from_columns(columns).writeto(file)
+    yield file.getbuffer()
+
+
+def write_file(parts, path, count):
+    with igzip.open(path, "wb", compresslevel=3) if path.suffix == ".gz" else path.open("wb") as file:
+        for part in parts(source_ids(count)):
+            file.write(part)
+
+
+def write_zip(parts, extension, path, count):
+    """A member for each source, as DataLink packs them."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        ids = source_ids(count)
+        for index, source_id in enumerate(ids):
+            member = b"".join(parts(ids[index : index + 1], index))
+            archive.writestr(f"XP_CONTINUOUS-Gaia DR3 {source_id}.{extension}", member)
+
+
+def power_law(wavelength, slope):
+    return 1e-16 * (wavelength / 500) ** slope
 
 
 def write_seds(path, count):
     """Power laws on a shared 1 nm grid, laid out as `sample-ecs` writes spectra."""
     wavelength = np.arange(300.0, 1101.0)
-    flux = 1e-16 * (wavelength / 500) ** np.linspace(-4, 1, count)[:, None]
+    flux = power_law(wavelength, np.linspace(-4, 1, count)[:, None])
     columns = [fits.Column("source_id", "K", array=np.arange(count)), fits.Column("flux", "801D", array=flux)]
     grid = fits.ImageHDU(wavelength, name="WAVELENGTH")
     fits.HDUList([fits.PrimaryHDU(), fits.BinTableHDU.from_columns(columns), grid]).writeto(path)
 
 
+def write_sed_files(shift, path, count):
+    """A CSV file of 801 samples for each power law, and their names in `path`. Each grid is `shift` nm further on."""
+    folder = path.with_name(f"{path.name}.d")
+    folder.mkdir(exist_ok=True)
+    names = [folder / f"star{index}.csv" for index in range(count)]
+    for index, name in enumerate(names):
+        wavelength = np.arange(300.0, 1101.0) + shift * index
+        samples = zip(wavelength.tolist(), power_law(wavelength, 1 - 5 * index / count).tolist(), strict=True)
+        name.write_text("wavelength,flux\n" + "".join(f"{nm:.4f},{flux:.6e}\n" for nm, flux in samples))
+    path.write_text("".join(f"{name}\n" for name in names))
+
+
+WRITERS = {
+    "csv": partial(write_file, csv_parts),
+    "csv.gz": partial(write_file, partial(csv_parts, bulk=True)),
+    "fits": partial(write_file, fits_parts),
+    "vot": partial(write_file, votable_parts),
+    "csv.zip": partial(write_zip, csv_parts, "csv"),
+    "vot.zip": partial(write_zip, votable_parts, "xml"),
+    "fits.zip": partial(write_zip, fits_parts, "fits"),
+    "seds.fits": write_seds,
+    "shared.list": partial(write_sed_files, 0.0),
+    "own.list": partial(write_sed_files, 0.001),
+}
+
 if __name__ == "__main__":
-    folder, sources = Path(sys.argv[1]), int(sys.argv[2])
-    for stem, count in (("one", 1), ("many", sources)):
-        write_csv(folder / f"{stem}.csv", count)
-        write_gzip(folder / f"{stem}.csv.gz", folder / f"{stem}.csv")
-        write_fits(folder / f"{stem}.fits", count)
-        write_seds(folder / f"{stem}.seds.fits", count)
+    for target, sources in zip(map(Path, sys.argv[1::2]), map(int, sys.argv[2::2]), strict=True):
+        WRITERS[target.name.partition(".")[2]](target, sources)

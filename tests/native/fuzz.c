@@ -33,9 +33,10 @@ static char *make_text(size_t *size) {
     char draft[LONGEST] = "(";
     size_t length = 1;
     double huge = below(8) ? 1e30 : INFINITY; /* a cell with a very long number is declined */
-    for (size_t count = below(300); count && length < LONGEST - 400; count--) {
-        double value = any_double();
-        length += (size_t)sprintf(draft + length, FORMATS[below(4)], (int)below(21), isfinite(value) && fabs(value) < huge ? value : 0.5);
+    int archive = !below(3);                  /* short fractions, more than are read together */
+    for (size_t count = below(archive ? 900 : 300); count && length < LONGEST - 400; count--) {
+        double value = archive && below(50) ? (double)below(2000000001) / 1e9 - 1 : any_double();
+        length += (size_t)sprintf(draft + length, FORMATS[below(4)], (int)below(archive ? 10 : 21), isfinite(value) && fabs(value) < huge ? value : 0.5);
         length += (size_t)sprintf(draft + length, "%s", count == 1 ? "" : below(8) ? ", " : ",");
     }
     draft[length++] = ')';
@@ -46,7 +47,7 @@ static char *make_text(size_t *size) {
 }
 
 static int check_parse(const char *text, size_t size) {
-    size_t room = below(320);
+    size_t room = below(below(2) ? 320 : 1000);
     double *values = malloc(room * sizeof *values);
     int64_t count = parse_numbers(text, text + size, values, room);
     char *copy = memcpy(calloc(size + 1, 1), text, size), *p = copy;
@@ -54,6 +55,8 @@ static int check_parse(const char *text, size_t size) {
         double expected = strtod(p + strspn(p, "([{, \t\r\n"), &p);
         assert(!memcmp(&expected, values + i, sizeof expected));
     }
+    use_avx2 = !use_avx2 && has_avx2();
+    assert(parse_numbers(text, text + size, values, room) == count);
     free(values), free(copy);
     return count > 0;
 }
@@ -106,10 +109,34 @@ static void check_pack(void) {
     free(errors), free(correlations), free(packed), free(narrow);
 }
 
+static void check_pack_single(void) {
+    size_t size = 1 + below(60), pairs = size * (size - 1) / 2, at = 0;
+    int doubles = (int)below(2);
+    float *errors = malloc(size * 4), *narrow = malloc(pairs * 4), *packed = malloc((pairs + size) * 4);
+    double *wide = malloc(pairs * 8);
+    for (size_t i = 0; i < size; i++) errors[i] = (float)below(1000) / 7;
+    for (size_t i = 0; i < pairs; i++) narrow[i] = (float)(wide[i] = (double)below(2001) / 1000 - 1);
+    pack_single(doubles ? (void *)wide : narrow, doubles, errors, size, packed);
+    for (size_t i = 1; i < size; i++)
+        for (size_t j = 0; j < i; j++, at++) assert(packed[at] == narrow[at] * (errors[i] * errors[j]));
+    for (size_t i = 0; i < size; i++) assert(packed[pairs + i] == errors[i] * errors[i]);
+    free(errors), free(narrow), free(packed), free(wide);
+}
+
+static void check_swap(void) {
+    size_t item = below(2) ? 4 : 8, size = item * below(40);
+    uint8_t *source = malloc(size), *target = malloc(size);
+    for (size_t i = 0; i < size; i++) source[i] = (uint8_t)next();
+    swap_bytes(source, size, item, target);
+    for (size_t i = 0; i < size; i++) assert(target[i] == source[i ^ (item - 1)]);
+    free(source), free(target);
+}
+
 int main(int argc, char **argv) {
     long rounds = argc > 1 ? atol(argv[1]) : 100000, parsed = 0;
     state = 0x9E3779B97F4A7C15ULL + (uint64_t)(argc > 2 ? atol(argv[2]) : 0);
     for (long round = 0; round < rounds; round++) {
+        use_avx2 = below(4) && has_avx2();
         size_t size;
         char *text = make_text(&size);
         parsed += check_parse(text, size);
@@ -118,6 +145,8 @@ int main(int argc, char **argv) {
         free(text);
         for (int i = 0; i < 50; i++) check_print();
         check_pack();
+        check_pack_single();
+        check_swap();
     }
     printf("%ld rounds with no fault; %ld of their cells were valid and agree with strtod\n", rounds, parsed);
     return !parsed;

@@ -3,6 +3,7 @@
 import csv
 import io
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from xpcal.native import portable
 
 if not shutil.which("cc"):
     pytest.importorskip("xpcal.native._kernels", reason="built without a compiler")
-from xpcal.native import compiled
+from xpcal.native import _kernels, compiled
 
 BOTH = pytest.mark.parametrize("kernels", [compiled, portable])
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -112,3 +113,69 @@ def test_packing_lists_the_covariance_matrix(kernels, dtype, size):
 def test_bounds_outside_the_text_are_refused():
     with pytest.raises(ValueError, match="inconsistent"):
         compiled.parse_cells(as_array("1"), np.array([[0, 2]]), 1)
+
+
+@contextmanager
+def without_avx2():
+    _kernels.allow_avx2(False)
+    try:
+        yield
+    finally:
+        _kernels.allow_avx2(True)
+
+
+def on_every_path(call):
+    """The results with AVX2 where the processor has it, without it, and in NumPy."""
+    with without_avx2():
+        plain = call(compiled)
+    return call(compiled), plain, call(portable)
+
+
+@given(
+    seed=st.integers(0, 1000),
+    count=st.integers(0, 700),
+    comma=st.sampled_from([", ", ","]),
+    strays=st.lists(spelt_numbers | st.text("0123456789.,-+e x", max_size=5), max_size=3),
+    spare=st.integers(-20, 2),
+)
+def test_long_arrays_of_fractions_are_read_alike_on_every_path(seed, count, comma, strays, spare):
+    rng = np.random.default_rng(seed)
+    words = [
+        f"{value:.{digits}f}"
+        for value, digits in zip(rng.uniform(-1, 1, count), rng.integers(1, 18, count), strict=True)
+    ]
+    for stray in strays:
+        words.insert(rng.integers(len(words) + 1), stray)
+    text, width = "(" + comma.join(words) + ")", max(count + spare, 0)
+    results = {(values.tobytes(), found) for values, found in on_every_path(lambda k: parse(k, text, width))}
+    assert len(results) == 1
+
+
+@given(size=st.integers(1, 60), dtype=st.sampled_from([np.float32, np.float64]))
+def test_single_precision_packing_is_the_same_on_every_path(size, dtype):
+    rng = np.random.default_rng(size)
+    errors, correlations = rng.uniform(0, 1, (3, size)), rng.uniform(-1, 1, (3, size * (size - 1) // 2)).astype(dtype)
+    results = on_every_path(lambda kernels: kernels.pack_single(correlations, errors))
+    assert len({packed.tobytes() for packed in results}) == 1
+    np.testing.assert_allclose(results[0], portable.pack_covariance(correlations, errors), rtol=4e-7)
+
+
+@given(item=st.sampled_from([1, 4, 8]), start=st.integers(0, 9), place=st.integers(0, 9), count=st.integers(0, 30))
+def test_runs_are_copied_with_their_items_reversed(item, start, place, count):
+    source, size = np.arange(255, dtype=np.uint8), item * count
+
+    def copied(kernels):
+        target = np.zeros(255, np.uint8)
+        kernels.copy_runs(source, target, np.array([[start, place, size]]), item)
+        return target.tobytes()
+
+    reversed_items = source[start : start + size].reshape(count, item)[:, ::-1].tobytes()
+    assert set(on_every_path(copied)) == {bytes(place) + reversed_items + bytes(255 - place - size)}
+
+
+@pytest.mark.parametrize(
+    "run", [[-4, 0, 4], [0, -4, 4], [8, 0, 12], [0, 8, 12], [0, 0, 6], [0, 0, -4], [2**63 - 1, 0, 4]]
+)
+def test_runs_outside_their_buffers_are_refused(run):
+    with pytest.raises(ValueError, match="inconsistent"):
+        compiled.copy_runs(np.zeros(16, np.uint8), np.zeros(16, np.uint8), np.array([run]), 4)

@@ -25,12 +25,14 @@ def without(xp, band, row):
     return xp
 
 
-@pytest.mark.parametrize("count", [2, 120], ids=["few sources", "enough to factor"])
+@pytest.mark.parametrize("count", [2, 120], ids=["double precision", "single precision"])
 @pytest.mark.parametrize("points", [5, 343, 1400])
 def test_errors_are_the_diagonal_of_a_k_at(dr3, count, points):
     xp, operator = planted_xp(count), ecs_operator(dr3, np.linspace(330, 1050, points))
     error = operator.apply(xp).error
-    np.testing.assert_allclose(error[-1] ** 2, np.diag(expected_covariance(operator, xp, -1)), rtol=1e-9)
+    np.testing.assert_allclose(
+        error[-1] ** 2, np.diag(expected_covariance(operator, xp, -1)), rtol=1e-9 if count == 2 else 1e-5
+    )
 
 
 def test_covariance_is_a_k_at_also_where_the_bands_overlap(dr3):

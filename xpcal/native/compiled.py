@@ -8,6 +8,10 @@ from xpcal.arrays import Bytes, Floats, Integers
 from xpcal.native import _kernels
 
 _NUMBER_ROOM = 25
+"""Bytes that a comma and a printed number may touch: NUMBER_ROOM of native.h, and one."""
+
+AVX2 = _kernels.allow_avx2(True)
+"""Whether the processor has AVX2, which is then used."""
 
 
 def split_rows(
@@ -52,3 +56,15 @@ def pack_covariance(correlations: Floats, errors: Floats) -> Floats:
     correlations = np.ascontiguousarray(correlations, np.float32 if correlations.itemsize == 4 else np.float64)
     _kernels.pack_covariance(correlations, np.ascontiguousarray(errors, np.float64), size, packed)
     return packed
+
+
+def pack_single(correlations: Floats, errors: Floats) -> Floats:
+    rows, size = errors.shape
+    packed = np.empty((rows, size * (size + 1) // 2), np.float32)
+    correlations = np.ascontiguousarray(correlations, np.float32 if correlations.itemsize == 4 else np.float64)
+    _kernels.pack_single(correlations, np.ascontiguousarray(errors, np.float32), size, packed)
+    return packed
+
+
+def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:
+    _kernels.copy_runs(source, target, np.ascontiguousarray(runs, np.int64), item)

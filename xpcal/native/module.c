@@ -126,12 +126,64 @@ static PyObject *py_pack_covariance(PyObject *self, PyObject *args) {
     return finish(valid, rows, (Py_buffer *[]){&correlations, &errors, &packed, NULL});
 }
 
+static PyObject *py_pack_single(PyObject *self, PyObject *args) {
+    Py_buffer correlations, errors, packed;
+    Py_ssize_t signed_size;
+    if (!PyArg_ParseTuple(args, "y*y*nw*", &correlations, &errors, &signed_size, &packed)) return NULL;
+    size_t size = (size_t)signed_size, pairs = size * (size - 1) / 2;
+    size_t rows = signed_size > 0 ? (size_t)errors.len / 4 / size : 0;
+    size_t item = (size_t)correlations.len == rows * pairs * 8 ? 8 : 4;
+    int valid = (size_t)packed.len == rows * (pairs + size) * 4 && (size_t)correlations.len == rows * pairs * item;
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < rows; i++)
+            pack_single((const char *)correlations.buf + i * pairs * item, item == 8,
+                        (const float *)errors.buf + i * size, size, (float *)packed.buf + i * (pairs + size));
+        Py_END_ALLOW_THREADS
+    }
+    return finish(valid, rows, (Py_buffer *[]){&correlations, &errors, &packed, NULL});
+}
+
+/* `runs` has a start in `source`, a start in `target` and a length for each run, in bytes. */
+static PyObject *py_copy_runs(PyObject *self, PyObject *args) {
+    Py_buffer source, target, runs;
+    Py_ssize_t item;
+    if (!PyArg_ParseTuple(args, "y*w*y*n", &source, &target, &runs, &item)) return NULL;
+    const int64_t *first = runs.buf, *last = first + ITEMS(runs) / 3 * 3;
+    int valid = item == 1 || item == 4 || item == 8;
+    for (const int64_t *run = first; valid && run < last; run += 3)
+        valid = !run[2] || (run[0] >= 0 && run[1] >= 0 && run[2] > 0 && run[2] % item == 0 &&
+                            run[2] <= source.len - run[0] && run[2] <= target.len - run[1]);
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        for (const int64_t *run = first; run < last; run += 3) {
+            if (!run[2]) continue;
+            const uint8_t *from = (const uint8_t *)source.buf + run[0];
+            uint8_t *to = (uint8_t *)target.buf + run[1];
+            if (item == 1)
+                memmove(to, from, (size_t)run[2]);
+            else
+                swap_bytes(from, (size_t)run[2], (size_t)item, to);
+        }
+        Py_END_ALLOW_THREADS
+    }
+    return finish(valid, 0, (Py_buffer *[]){&source, &target, &runs, NULL});
+}
+
+static PyObject *py_allow_avx2(PyObject *self, PyObject *allowed) {
+    use_avx2 = allowed == Py_True && has_avx2();
+    return PyBool_FromLong(use_avx2);
+}
+
 static PyMethodDef methods[] = {
     {"split_rows", py_split_rows, METH_VARARGS, NULL},
     {"parse_cells", py_parse_cells, METH_VARARGS, NULL},
     {"decode_base64", py_decode_base64, METH_VARARGS, NULL},
     {"print_rows", py_print_rows, METH_VARARGS, NULL},
     {"pack_covariance", py_pack_covariance, METH_VARARGS, NULL},
+    {"pack_single", py_pack_single, METH_VARARGS, NULL},
+    {"copy_runs", py_copy_runs, METH_VARARGS, NULL},
+    {"allow_avx2", py_allow_avx2, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };
 

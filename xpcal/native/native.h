@@ -9,6 +9,8 @@
 #define UNCLOSED (-1)  /* a row that ends inside quotes */
 #define NUMBER_ROOM 24 /* bytes that print_number may touch */
 
+#pragma GCC visibility push(hidden) /* so that calls between the files are direct */
+
 size_t split_rows(const char *text, size_t size, size_t *position, char delimiter, int final, size_t width,
                   size_t max_rows, int64_t *bounds, int64_t *counts);
 
@@ -20,5 +22,25 @@ char *print_number(char *out, double value);
 
 void pack_doubles(const double *correlations, const double *errors, size_t size, double *packed);
 void pack_floats(const float *correlations, const double *errors, size_t size, double *packed);
+void pack_single(const void *correlations, int doubles, const float *errors, size_t size, float *packed);
+
+/* Copies `size` bytes, reversing each `item` of 4 or 8. */
+void swap_bytes(const uint8_t *source, size_t size, size_t item, uint8_t *target);
+
+/* Any decimal number. Returns its end, or NULL. */
+const char *parse_general(const char *p, const char *end, double *value);
+
+/* The loops of avx2.c run where `use_avx2` is set, which `has_avx2` must allow. */
+extern int use_avx2;
+int has_avx2(void);
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define AVX2
+const char *parse_listed_avx2(const char *p, const char *end, double *values, size_t room, size_t *count);
+size_t pack_rows_avx2(const void *correlations, int doubles, const float *errors, size_t size, float *packed);
+size_t swap_bytes_avx2(const uint8_t *source, size_t size, size_t item, uint8_t *target);
+#endif
+
+#pragma GCC visibility pop
 
 #endif

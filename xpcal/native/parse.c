@@ -44,8 +44,19 @@ static int ask_strtod(const char *start, const char *end, double *value) {
     return stop == copy + length; /* false in a locale with decimal commas */
 }
 
-/* Any decimal number. Returns its end, or NULL. */
-static const char *parse_general(const char *p, const char *end, double *value) {
+/* Appends eight digits to `mantissa`, if the next eight bytes are digits. */
+static int take_eight_digits(const char *p, uint64_t *mantissa) {
+    uint64_t word = 0;
+    for (int i = 0; i < 8; i++) word |= (uint64_t)(unsigned char)p[i] << 8 * i;
+    word ^= 0x3030303030303030;
+    if ((word | (word + 0x7676767676767676)) & 0x8080808080808080) return 0;
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
+    *mantissa = *mantissa * 100000000 + (uint32_t)(word * 10000 + (word >> 32));
+    return 1;
+}
+
+const char *parse_general(const char *p, const char *end, double *value) {
     int negative = *p == '-';
     p += negative || *p == '+';
     const char *start = p;
@@ -55,6 +66,7 @@ static const char *parse_general(const char *p, const char *end, double *value) 
     ptrdiff_t digits = p - start;
     if (p < end && *p == '.') {
         const char *first = ++p;
+        while (end - p >= 8 && take_eight_digits(p, &mantissa)) p += 8;
         for (; p < end && is_digit(*p); p++) mantissa = 10 * mantissa + (uint64_t)(*p - '0');
         decimals = p - first;
     }
@@ -151,7 +163,8 @@ int64_t parse_numbers(const char *p, const char *end, double *values, size_t roo
     }
     if (p == end) return 0;
     size_t count = 0;
-#ifdef BLOCK
+#ifdef AVX2
+    if (use_avx2) p = parse_listed_avx2(p, end, values, room, &count);
     p = skip_space(parse_listed(p, end, values, room, &count), end);
 #endif
     for (;;) {

@@ -136,3 +136,21 @@ def pack_covariance(correlations: Floats, errors: Floats) -> Floats:
     rows, columns = np.tril_indices(errors.shape[1], -1)
     errors = errors.astype(np.float64)
     return np.hstack([correlations * (errors[:, rows] * errors[:, columns]), errors**2])
+
+
+def pack_single(correlations: Floats, errors: Floats) -> Floats:
+    """As `pack_covariance`, with its factors, their products and the result in single precision."""
+    rows, columns = np.tril_indices(errors.shape[1], -1)
+    errors = errors.astype(np.float32)
+    packed = np.hstack([correlations.astype(np.float32) * (errors[:, rows] * errors[:, columns]), errors**2])
+    return np.ascontiguousarray(packed)
+
+
+def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:
+    """Copy runs of bytes, reversing each `item` of 1, 4 or 8 bytes.
+
+    Each row of `runs` has a start in `source`, a start in `target` and a length, in bytes.
+    """
+    kind = np.dtype(f"u{item}")
+    for start, place, size in runs.tolist():
+        target[place : place + size].view(kind)[:] = source[start : start + size].view(kind.newbyteorder())

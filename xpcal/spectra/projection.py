@@ -4,7 +4,7 @@ With A_bp and A_rp the matrices, b the coefficients and K their covariance,
 
     f = A_bp·b_bp + A_rp·b_rp        K_ff = A_bp·K_bp·A_bpᵀ + A_rp·K_rp·A_rpᵀ
 
-since the bands are measured independently (Montegriffo et al. 2023, Sect. 5).
+since the bands are measured independently (Montegriffo et al. 2023, Sect. 5, Eqs. 34 and 37).
 """
 
 from dataclasses import dataclass
@@ -14,14 +14,8 @@ from typing import Protocol
 import numpy as np
 
 from xpcal.arrays import Floats, Integers
-from xpcal.native import kernels
-from xpcal.observables import Coefficients, Xp
-
-# Outputs whose variance weights are held at a time: 6 MB of them for 55 coefficients.
-_MOST_PACKED_OUTPUTS = 512
-_MOST_FACTORED_OUTPUTS = 4096
-# A file with fewer sources than this is done sooner than the factoring.
-_ROWS_WORTH_FACTORING = 100
+from xpcal.observables import Xp
+from xpcal.spectra.variance import Variances
 
 
 @dataclass(frozen=True)
@@ -29,11 +23,11 @@ class Projected:
     """m outputs for each of n sources. What a source's data do not determine is NaN."""
 
     flux: Floats
-    """(n, m)"""
+    """The (n, m) outputs, in the unit of the matrix."""
     error: Floats | None = None
-    """(n, m)"""
+    """Their (n, m) standard deviations."""
     covariance: Floats | None = None
-    """(n, m, m)"""
+    """Their (n, m, m) covariances."""
 
 
 class Operator(Protocol):
@@ -114,44 +108,4 @@ class _Block:
         first, last = self.index[[0, -1]]
         self.outputs = slice(first, last + 1) if last - first + 1 == len(self.index) else self.index
         self.matrix = matrix[self.index]
-
-    def variance(self, coefficients: Coefficients) -> Floats | float:
-        """The diagonal of A·K·Aᵀ, as one product of the packed covariances: K is never built."""
-        if coefficients.errors is None or coefficients.correlations is None:
-            return np.nan
-        packed = kernels.pack_covariance(coefficients.correlations, coefficients.errors)
-        if len(packed) >= _ROWS_WORTH_FACTORING and self._factors:
-            return (packed @ self._factors[0]) @ self._factors[1]
-        if len(self.matrix) <= _MOST_PACKED_OUTPUTS:
-            return packed @ self._weights
-        parts = np.array_split(self.matrix, -(-len(self.matrix) // _MOST_PACKED_OUTPUTS))
-        return np.hstack([packed @ _variance_weights(part) for part in parts])
-
-    @cached_property
-    def _weights(self) -> Floats:
-        return _variance_weights(self.matrix)
-
-    @cached_property
-    def _factors(self) -> tuple[Floats, Floats] | None:
-        """The weights as a product of two thinner matrices, if there are such.
-
-        Products of N Hermite functions span only 2N - 1 dimensions, however finely they are sampled.
-        """
-        outputs, size = self.matrix.shape
-        if not 2 * size < outputs <= _MOST_FACTORED_OUTPUTS or not np.isfinite(self.matrix).all():
-            return None
-        weights = _variance_weights(self.matrix)
-        scale = np.linalg.norm(weights, axis=0)
-        spanning = weights / scale
-        if outputs > _MOST_PACKED_OUTPUTS:
-            spanning = spanning @ np.random.default_rng(0).normal(size=(outputs, _MOST_PACKED_OUTPUTS))
-        vectors, strengths, _ = np.linalg.svd(spanning, full_matrices=False)
-        basis = np.ascontiguousarray(vectors[:, strengths > 1e-14 * strengths[0]])
-        return (basis, basis.T @ weights) if basis.shape[1] < 0.75 * spanning.shape[1] else None
-
-
-def _variance_weights(matrix: Floats) -> Floats:
-    """The (N(N+1)/2, m) matrix that turns a packed covariance into the variances of the outputs."""
-    columns = np.ascontiguousarray(matrix.T)
-    i, j = np.tril_indices(len(columns), -1)
-    return np.vstack([2 * columns[i] * columns[j], columns**2])
+        self.variance = Variances(self.matrix)

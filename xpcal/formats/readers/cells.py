@@ -174,12 +174,17 @@ class ArrayCells:
         dtype = np.float32 if self.dtype.str[1:] == "f4" else np.float64
         taken = np.minimum(self.counts, width)
         values = np.empty((len(taken), width), dtype)
-        # One gather for each distinct length, of which a real file has one or two.
+        is_stored = self.dtype.kind == "f" and self.dtype.itemsize == values.itemsize and self.data.flags.c_contiguous
+        if is_stored:
+            runs = np.column_stack([self.offsets, np.arange(len(taken)) * values.strides[0], taken * values.itemsize])
+            target = values.reshape(-1).view(np.uint8)
+            kernels.copy_runs(self.data, target, runs, 1 if self.dtype.isnative else values.itemsize)
+        # One step for each distinct length, of which a real file has one or two.
         lengths = set(taken.tolist())
         for count in lengths:
             rows = slice(None) if len(lengths) == 1 else taken == count
             values[rows, count:] = np.nan
-            if count:
+            if count and not is_stored:
                 gathered = _windows(self.data, self.offsets[rows], count * self.dtype.itemsize)
                 values[rows, :count] = gathered.view(self.dtype)
         return (values if (self.scale, self.zero) == (1, 0) else values * self.scale + self.zero), self.counts

@@ -7,8 +7,10 @@ import numpy as np
 from xpcal.arrays import AnyArray
 from xpcal.formats.writers.output_table import Table
 from xpcal.formats.writers.schema import Schema
+from xpcal.native import kernels
 
 Payload = bytes | memoryview | Table
+_SWAPPED = (np.dtype("<f4"), np.dtype("<f8"))
 
 
 class Writer:
@@ -40,8 +42,15 @@ def packed_rows(columns: list[AnyArray]) -> memoryview:
     """Columns as rows of big-endian binary, the layout of both FITS and VOTable."""
     layout = [(f"f{i}", column.dtype.newbyteorder(">"), column.shape[1:]) for i, column in enumerate(columns)]
     rows = np.empty(len(columns[0]), layout)
+    offset = 0
     for (name, _, _), column in zip(layout, columns, strict=True):
-        rows[name] = column
+        if type(column) is np.ndarray and column.ndim == 2 and column.dtype in _SWAPPED and column.flags.c_contiguous:
+            index, size = np.arange(len(rows)), column.shape[1] * column.itemsize
+            runs = np.column_stack([index * size, index * rows.itemsize + offset, np.full(len(rows), size)])
+            kernels.copy_runs(column.reshape(-1).view(np.uint8), rows.view(np.uint8), runs, column.itemsize)
+        else:
+            rows[name] = column
+        offset += rows.dtype[name].itemsize
     return rows.view(np.uint8).data
 
 

@@ -14,7 +14,19 @@ from xpcal.formats.readers.fields import Field, clean_name
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.products.choice import Choice, SourceId
 
-_ID_COLUMNS = (*fields.SOURCE_ID, "source_ids", "id", "ids", "name")
+_ID_COLUMNS = (
+    *fields.SOURCE_ID,
+    "source_ids",
+    "id",
+    "ids",
+    "name",
+    "target",
+    "target_name",
+    "object",
+    "object_name",
+    "main_id",
+    "star",
+)
 _HEAD_BYTES = limits.MB
 _DECLARED_TABLE = re.compile(rb"SIMPLE  =|PAR1|\s*<|# *%ECSV")
 _IDS_WITH_COMMAS = re.compile(r"\d+(\s*,\s*\d+)+,?")
@@ -24,7 +36,7 @@ def load_choice(ids: Sequence[str], ids_from: str | None, *, keep_unnamed: bool 
     """The sources that are typed and those that a file lists; None if neither is given."""
     if not ids and ids_from is None:
         return None
-    chosen = [source for text in ids for source in _typed_ids(text)]
+    chosen = [source for text in ids for source in typed_ids(text)]
     if ids_from is not None:
         chosen += read_ids(ids_from)
     return Choice(tuple(dict.fromkeys(chosen)), keep_unnamed)
@@ -45,13 +57,14 @@ def read_ids(path: str) -> list[SourceId]:
     return distinct
 
 
-def _typed_ids(text: str) -> list[SourceId]:
+def typed_ids(text: str, option: str = "--id") -> list[SourceId]:
+    """The id or name that was typed, or several numbers between commas. `option` is named in a refusal."""
     try:
         if _IDS_WITH_COMMAS.fullmatch(text) and not re.fullmatch(r"\d{1,3}(,\d{3}){3,}", text):
             return [spelling.parse_id(part) for part in text.rstrip(",").split(",")]
         return [spelling.parse_id(text)]
     except spelling.BadCell as error:
-        raise UsageError(f"--id {spelling.excerpt(text)}: {error}") from error
+        raise UsageError(f"{option} {spelling.excerpt(text)}: {error}".lstrip()) from error
 
 
 def _is_title(line: str) -> bool:
