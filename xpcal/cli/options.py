@@ -13,7 +13,7 @@ from xpcal.cli import messages
 from xpcal.cli.messages import Function
 from xpcal.errors import UsageError
 from xpcal.formats.files.streams import STDIN
-from xpcal.formats.writers.destination import FORMATS, SYNONYMS
+from xpcal.formats.writers.destination import OUTPUT_FORMATS, SYNONYMS
 
 _PATIENCE_MILLISECONDS = 5000
 
@@ -98,7 +98,7 @@ output = click.option(
 table_format = click.option(
     "--format",
     "output_format",
-    type=_Format(FORMATS, case_sensitive=False),
+    type=_Format(OUTPUT_FORMATS, case_sensitive=False),
     metavar="FORMAT",
     help="csv, tsv, txt, ecsv, votable (each also as .gz), fits, fits1d or parquet. By default that of FILE's "
     "extension, or csv.",

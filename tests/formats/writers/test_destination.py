@@ -23,7 +23,7 @@ from xpcal.products.tabulation import archive_table, internal_table, spectra_tab
 from xpcal.products.xp import XpReader, load_xp
 
 pytestmark = pytest.mark.filterwarnings("error")
-EVERY_FORMAT = pytest.mark.parametrize("output_format", FORMATS)
+EVERY_FORMAT = pytest.mark.parametrize("output_format", [*FORMATS, "tsv"])
 TYPED_FORMATS = pytest.mark.parametrize("output_format", ["ecsv", "fits", "votable", "parquet", "ecsv.gz"])
 FEW = settings(max_examples=12)
 AWKWARD = "=cmd|' /C calc'!A0 <é&\"星\">\n" * 5 + "end"
@@ -58,7 +58,7 @@ def test_spectra_come_back(tmp_path, output_format, data, count, size):
     numbers = st.floats(-1e300, 1e300, allow_subnormal=False) | st.just(np.nan)
     flux, error = (data.draw(arrays(float, (count, 2, size), elements=numbers)) for _ in range(2))
     correlations = data.draw(arrays(float, (count, 2, size * (size - 1) // 2), elements=st.floats(-1, 1)))
-    ids, grid, rtol = np.arange(count) - 1, 400 + np.arange(size) / 3, 1e-8 * output_format.startswith("csv")
+    ids, grid, rtol = np.arange(count) - 1, 400 + np.arange(size) / 3, 1e-8 * output_format.startswith(("csv", "tsv"))
 
     path = write(
         tmp_path, output_format, spectra_table(Spectra(ids, grid, flux[:, 0], error[:, 0], correlations[:, 0]))

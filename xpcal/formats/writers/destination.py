@@ -21,7 +21,10 @@ from xpcal.formats.writers.output_table import Meta, Table
 from xpcal.formats.writers.schema import Schema, typed
 
 _TEXT_FORMATS = ("csv", "ecsv", "votable", "tsv", "txt")
-FORMATS = (*_TEXT_FORMATS, "fits", "fits1d", "parquet", *(f"{name}.gz" for name in _TEXT_FORMATS))
+FORMATS = ("csv", "ecsv", "votable", "fits", "parquet", "csv.gz", "ecsv.gz", "votable.gz")
+"""The archive's own formats, each of which holds any table."""
+OUTPUT_FORMATS = (*FORMATS, "tsv", "txt", "fits1d", "tsv.gz", "txt.gz")
+"""All that can be written. The later ones are for other programs that read spectra."""
 SYNONYMS = {"vot": "votable", "xml": "votable", "fit": "fits", "pq": "parquet"}
 SYNONYMS |= {"vot.gz": "votable.gz", "xml.gz": "votable.gz", "dat": "txt", "dat.gz": "txt.gz"}
 
@@ -30,14 +33,14 @@ FAILURE_MARK = "#xpcal-error:"
 
 
 def choose_format(path: str, given: str | None) -> str:
-    """One of FORMATS: the one given, else that of the file's extension, else CSV for a stream."""
+    """One of OUTPUT_FORMATS: the one given, else that of the file's extension, else CSV for a stream."""
     name = PurePath(path.lower())
     packed = ".gz" if name.suffix == ".gz" else ""
     extension = (PurePath(name.stem) if packed else name).suffix[1:]
     choice = (given or ("csv" if path == STDOUT or (is_stream(path) and not extension) else extension)).lower()
     choice = choice.removesuffix(packed) + packed
     choice = SYNONYMS.get(choice, choice)
-    if choice not in FORMATS:
+    if choice not in OUTPUT_FORMATS:
         raise UsageError(
             f"{path}: its name gives no format that can be written; "
             "end it in .csv, .tsv, .txt, .ecsv or .vot (.gz may follow), .fits or .parquet, or give --format"
@@ -176,7 +179,7 @@ class TableOutput:
 
 @contextmanager
 def open_output(path: str, output_format: str, meta: Meta) -> Iterator[TableOutput]:
-    """A table in one of FORMATS. CSV, TSV and bare text stream; on a pipe, the others come when they are whole."""
+    """A table in one of OUTPUT_FORMATS. CSV, TSV and bare text stream; on a pipe, the others come when they are whole."""
     name = output_format.removesuffix(".gz")
     kind: type[Writer] = getattr(import_module(f"xpcal.formats.writers.{name}"), f"{name.title()}Writer")
     with atomic_file(path, seekable=kind.typed) as file, ExitStack() as stack:
