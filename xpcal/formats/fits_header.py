@@ -6,12 +6,34 @@ import than a small job takes to run.
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 BLOCK = 2880
-_CARD = 80
+"""Bytes in a block of a FITS file, by the standard."""
+CARD = 80
+"""Characters in a card, by the standard."""
+_FIXED_VALUE = 20
+"""Characters in which the standard's fixed format sets a number to the right."""
+_LONGEST_KEY = 56
+"""Characters of a HIERARCH keyword that leave room on its card for a value to start."""
 _STRING = re.compile(r"\s*'((?:[^']|'')*)'")
-_END = "END".ljust(_CARD)
+_END = "END".ljust(CARD)
+
+
+@dataclass
+class Cards:
+    """All that a header says. Keywords are in lower case."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    """The last value of each keyword."""
+    repeated: dict[str, list[Any]] = field(default_factory=dict)
+    """Every value of each keyword that comes more than once, which is how astropy writes a list."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """What follows the value on its card."""
+    comments: list[str] = field(default_factory=list)
+    history: list[str] = field(default_factory=list)
 
 
 def padding(size: int) -> int:
@@ -21,25 +43,46 @@ def padding(size: int) -> int:
 
 def parse_header(blocks: Iterable[bytes]) -> tuple[dict[str, Any], int] | None:
     """The values by their keywords in lower case, and the header's size; None if the blocks end first."""
-    header: dict[str, Any] = {}
-    key = ""
-    for count, block in enumerate(blocks, 1):
-        text = block.decode("latin-1")
-        for card in (text[start : start + _CARD] for start in range(0, len(text), _CARD)):
-            if card == _END:
-                return header, count * BLOCK
-            if card.startswith("CONTINUE") and str(header.get(key)).endswith("&"):
-                header[key] = header[key][:-1] + str(_parse_value(card[8:]))
-            elif card[8:10] == "= " or (card.startswith("HIERARCH ") and "=" in card):
-                name, _, value = card.removeprefix("HIERARCH ").partition("=")
-                key = name.strip().lower()
-                header[key] = _parse_value(value)
+    taken = []
+    for block in blocks:
+        taken.append(block)
+        if find_end(block) is not None:
+            return parse_cards(b"".join(taken)).values, len(taken) * BLOCK
     return None
+
+
+def find_end(data: bytes) -> int | None:
+    """Where the END card starts, in some whole cards."""
+    at, end = -1, _END.encode()
+    while (at := data.find(end, at + 1)) >= 0:
+        if not at % CARD:
+            return at
+    return None
+
+
+def parse_cards(data: bytes) -> Cards:
+    """The cards up to END."""
+    cards, key, text = Cards(), "", data[: find_end(data)].decode("latin-1")
+    values = cards.values
+    for card in (text[start : start + CARD] for start in range(0, len(text), CARD)):
+        if card.startswith("CONTINUE") and str(values.get(key)).endswith("&"):
+            values[key] = values[key][:-1] + str(_parse_value(card[8:])[0])
+        elif card.startswith(("COMMENT ", "HISTORY ", " " * 8)):
+            if line := card[8:].rstrip():
+                (cards.history if card[0] == "H" else cards.comments).append(line)
+        elif card[8:10] == "= " or (card.startswith("HIERARCH ") and "=" in card):
+            key, value, remark = _parse_card(card)
+            if key in values:
+                cards.repeated.setdefault(key, [values[key]]).append(value)
+            values[key] = value
+            if remark:
+                cards.remarks[key] = remark
+    return cards
 
 
 def format_header(cards: Iterable[tuple[str, Any]]) -> bytes:
     """Whole blocks. Text that FITS cannot hold is escaped, and long text goes on over further cards."""
-    text = "".join(card.ljust(_CARD) for key, value in cards for card in _format_card(key, value)) + _END
+    text = "".join(card.ljust(CARD) for key, value in cards for card in _format_card(key, value)) + _END
     return (text + " " * padding(len(text))).encode()
 
 
@@ -53,33 +96,41 @@ def unescape(text: str) -> str:
     return text.encode().decode("unicode_escape", "replace")
 
 
-def _parse_value(text: str) -> Any:
+# The members of a DataLink zip have all but a card or two in common.
+@lru_cache(maxsize=1024)
+def _parse_card(card: str) -> tuple[str, Any, str]:
+    name, _, rest = card.removeprefix("HIERARCH ").partition("=")
+    return name.strip().lower(), *_parse_value(rest)
+
+
+def _parse_value(text: str) -> tuple[Any, str]:
+    """The value, and the remark after it."""
     if match := _STRING.match(text):
-        return match[1].replace("''", "'").rstrip()
-    word = text.partition("/")[0].strip()
+        return match[1].replace("''", "'").rstrip(), text[match.end() :].partition("/")[2].strip()
+    word, _, remark = (part.strip() for part in text.partition("/"))
     for kind in (int, float):
         try:
-            return kind(word.replace("D", "E"))
+            return kind(word.upper().replace("D", "E")), remark
         except ValueError:
             continue
-    return {"T": True, "F": False}.get(word, word)
+    return {"T": True, "F": False}.get(word, word), remark
 
 
 def _format_card(key: str, value: Any) -> Iterator[str]:
     if re.fullmatch(r"[A-Za-z0-9_-]{1,8}", key):
         lead = f"{key.upper():8}= "
     else:
-        lead = f"HIERARCH {re.sub(r'[^A-Za-z0-9_.+-]', '_', key)[-56:]} = "
+        lead = f"HIERARCH {re.sub(r'[^A-Za-z0-9_.+-]', '_', key)[-_LONGEST_KEY:]} = "
     if isinstance(value, float) and not abs(value) < float("inf"):
         value = str(value)
     if not isinstance(value, str):
         word = "FT"[value] if isinstance(value, bool) else str(value).upper()
-        if len(lead + word) <= _CARD:
-            yield (lead + word.rjust(20)) if len(lead) == 10 else lead + word
+        if len(lead + word) <= CARD:
+            yield (lead + word.rjust(_FIXED_VALUE)) if len(lead) == 10 else lead + word
             return
     rest = escape(str(value)).replace("'", "''")
-    while len(lead) + len(rest) + 2 > _CARD:
-        part = rest[: _CARD - len(lead) - 3]
+    while len(lead) + len(rest) + 2 > CARD:
+        part = rest[: CARD - len(lead) - 3]
         part = part[: len(part) - part.count("'") % 2]
         yield f"{lead}'{part}&'"
         lead, rest = "CONTINUE  ", rest[len(part) :]

@@ -16,6 +16,7 @@ Event = tuple[str, str, dict[str, str]]
 """What happened; the element's name without its prefix, or the text; and the attributes of a start."""
 
 _BLOCK = 1 << 16
+"""Bytes that are parsed at once. Their events are all held, and take some twenty times as much."""
 _REFERENCE = re.compile(r"&(?:(lt|gt|amp|quot|apos)|#(\d{1,6})|#x([0-9A-Fa-f]{1,5}));")
 _PREDEFINED = {"lt": "<", "gt": ">", "amp": "&", "quot": '"', "apos": "'"}
 

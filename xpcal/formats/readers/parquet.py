@@ -1,57 +1,78 @@
 """Parquet, through pyarrow. Array cells may be lists or text."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from xpcal import limits
+from xpcal.errors import DataError
 from xpcal.formats.files.streams import Stream, damaged
+from xpcal.formats.readers.astropy_header import parse_astropy_header
 from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
 from xpcal.formats.readers.fields import Field, clean_name
 from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, TableInput, row_too_long
 
 PANDAS_ATTRS = b"PANDAS_ATTRS"
 """The key of the JSON metadata that pandas shows as `DataFrame.attrs`."""
+MAGIC = b"PAR1"
+"""The first and the last bytes of a file."""
+
+_MOST_ROWS = 4096
+"""In one chunk, which bounds its size where later rows are longer than the first."""
 
 
 def read_tables(stream: Stream) -> Iterator[TableInput]:
     """The one table of a Parquet file."""
     with stream.seekable() as file:
-        try:
-            parquet = pq.ParquetFile(file, buffer_size=limits.MB, pre_buffer=False)
-            schema = parquet.schema_arrow
-        except (pa.ArrowException, OSError, ValueError) as error:
-            raise damaged(stream.label, "the Parquet file") from error
-        meta = {}
-        with suppress(KeyError, TypeError, ValueError, AttributeError):
-            meta = {key.lower(): value for key, value in json.loads(schema.metadata[PANDAS_ATTRS]).items()}
-        units = _astropy_units(schema.metadata or {})
-        fields = [_field(position, column, units) for position, column in enumerate(schema)]
-        yield TableInput(stream.label, stream.stem, "Parquet", fields, meta, partial(_read, parquet, stream.label))
+        yield open_table(file, stream.label, stream.stem)
+
+
+def open_table(file: IO[bytes], label: str, stem: str) -> TableInput:
+    """The table of a file on disk, which must stay open while the rows are read."""
+    try:
+        parquet = pq.ParquetFile(file, buffer_size=limits.MB, pre_buffer=False)
+        schema = parquet.schema_arrow
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise damaged(label, "the Parquet file") from error
+    if _is_joined(file, parquet.metadata):
+        raise DataError(f"{label}: is several Parquet files joined together; name each, or the folder that holds them")
+    stored = schema.metadata or {}
+    astropy = parse_astropy_header(stored[b"table_meta_yaml"]) if b"table_meta_yaml" in stored else None
+    meta = dict(astropy.meta) if astropy else {}
+    with suppress(KeyError, TypeError, ValueError, AttributeError):
+        meta |= {key.lower(): value for key, value in json.loads(stored[PANDAS_ATTRS]).items()}
+    # pandas keeps the units of our own files only among its attributes.
+    units = meta["units"] if "xpcal_version" in meta and isinstance(meta.get("units"), dict) else {}
+    declared = {name.lower(): str(unit) for name, unit in units.items()}
+    declared |= {name: column.get("unit", "") for name, column in astropy.columns.items()} if astropy else {}
+    fields = [_field(position, column, declared) for position, column in enumerate(schema)]
+    return TableInput(label, stem, "Parquet", fields, meta, partial(_read, parquet, label), parquet.metadata.num_rows)
 
 
 def _field(position: int, column: Any, units: dict[str, str]) -> Field:
-    unit = (column.metadata or {}).get(b"unit", b"").decode(errors="replace") or units.get(column.name, "")
+    unit = (column.metadata or {}).get(b"unit", b"").decode(errors="replace") or units.get(column.name.lower(), "")
     is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
     return Field(position, clean_name(column.name), unit, "str" if is_text else "")
 
 
-def _astropy_units(metadata: dict[bytes, bytes]) -> dict[str, str]:
-    """astropy keeps units in a YAML header like ECSV's."""
-    if b"table_meta_yaml" not in metadata:
-        return {}
-    import yaml
+def _is_joined(file: IO[bytes], metadata: Any) -> bool:
+    """Whether `cat` made the file. The last footer then points into the first file, which would be read silently.
 
-    with suppress(yaml.YAMLError, KeyError, TypeError, AttributeError):
-        columns = yaml.load(metadata[b"table_meta_yaml"], yaml.BaseLoader)["datatype"]
-        return {column["name"]: column.get("unit", "").strip() for column in columns}
-    return {}
+    That footer leaves at least the length of the first file unaccounted for, so the seam lies within that length.
+    """
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    data = sum(group.column(index).total_compressed_size for group in groups for index in range(group.num_columns))
+    spare = os.fstat(file.fileno()).st_size - data - metadata.serialized_size
+    # Each read overlaps the next, and takes in the length of the footer before the seam.
+    blocks = (os.pread(file.fileno(), min(limits.MB, spare) + 16, start) for start in range(0, spare, limits.MB))
+    return any(b"\0" + 2 * MAGIC in block for block in blocks)
 
 
 def _read(parquet: Any, label: str, wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:
@@ -63,7 +84,7 @@ def _read(parquet: Any, label: str, wanted: Sequence[Field], max_rows: int) -> I
             for first in parquet.iter_batches(1, [group], names, use_threads=False):
                 if first.nbytes > limits.ROW_BYTES:
                     raise row_too_long(label, row)
-                step = max(1, min(max_rows, 4096, CHUNK_BYTES // max(first.nbytes, 1)))
+                step = max(1, min(max_rows, _MOST_ROWS, CHUNK_BYTES // max(first.nbytes, 1)))
                 for batch in parquet.iter_batches(step, [group], names, use_threads=False):
                     cells = {column: _cells(batch[name]) for column, name in zip(wanted, names, strict=True)}
                     yield Chunk(label, row, batch.num_rows, cells, (row - 1 + batch.num_rows) / total)

@@ -15,6 +15,8 @@ from xpcal.formats.writers.output_table import Table
 from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, grid_meta, is_masked
 
 _ROW_GROUP_BYTES = 16 * limits.MB
+_ROW_GROUP_BATCHES = 1000
+"""A row group is held in memory until it has this many bytes or batches; both are chosen to keep that small."""
 
 
 class ParquetWriter(Writer):
@@ -41,7 +43,7 @@ class ParquetWriter(Writer):
         assert isinstance(payload, Table)
         arrays = [_arrow_array(np.asanyarray(payload.columns[field.name]), field.type) for field in self._schema]
         self._held.append(pa.record_batch(arrays, schema=self._schema))
-        if sum(batch.nbytes for batch in self._held) > _ROW_GROUP_BYTES or len(self._held) > 1000:
+        if sum(batch.nbytes for batch in self._held) > _ROW_GROUP_BYTES or len(self._held) > _ROW_GROUP_BATCHES:
             self._write_group()
 
     def close(self) -> None:
@@ -66,7 +68,9 @@ def _arrow_type(kind: ColumnType) -> Any:
 def _arrow_array(column: AnyArray, kind: Any) -> Any:
     if column.ndim == 2:
         return pa.FixedSizeListArray.from_arrays(pa.array(column.reshape(-1)), type=kind)
-    return pa.array(np.asarray(column), kind, mask=np.ma.getmaskarray(column) if is_masked(column) else None)
+    # SQL and polars take NaN for a number above all others, so a missing scalar is a null.
+    missing = np.ma.getmaskarray(column) if is_masked(column) else None
+    return pa.array(np.asarray(column), kind, mask=missing, from_pandas=missing is None and column.dtype.kind == "f")
 
 
 def _astropy_header(schema: Schema, units: dict[str, str], meta: dict[str, Any]) -> str:
