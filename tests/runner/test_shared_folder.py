@@ -61,3 +61,12 @@ def test_chosen_ids_are_looked_for_in_all_the_files(tmp_path):
         told = run("convert", "a.csv", "b.csv", "--id", "2,777", "--output-dir", "out", cwd=tmp_path).stderr
         assert told.count("warning") == told.count("777") == 1
     assert (tmp_path / "out/b.csv").read_text() == "source_id,x\n2,6\n"
+
+
+def test_a_folder_of_parts_is_made_again_when_it_gains_one(tmp_path):
+    (tmp_path / "parts").mkdir()
+    for number in 1, 2:
+        pd.DataFrame({"source_id": [number]}).to_parquet(tmp_path / f"parts/part.{number}.parquet")
+        run("convert", "parts", "--output-dir", "out", cwd=tmp_path)
+    assert (tmp_path / "out/parts.csv").read_text() == "source_id\n1\n2\n"
+    assert "1 skipped" in run("convert", "parts", "--output-dir", "out", cwd=tmp_path).stderr

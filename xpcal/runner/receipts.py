@@ -27,20 +27,21 @@ class Signature:
 
     @classmethod
     def of(cls, path: Path | str) -> "Signature":
-        """Reads the whole of a file. Text is a URL, which is not read."""
+        """Reads the whole of a file, or of a folder of parts. Text is a URL, which is not read."""
         if isinstance(path, str):
             return cls(0, [], 0, url_signature(path))
-        size, stamps, crc32 = path.stat().st_size, _stamps(path), 0
-        with path.open("rb") as file:
-            while block := file.read(limits.MB):
-                crc32 = isal_zlib.crc32(block, crc32)
+        size, stamps, crc32 = _size(path), _stamps(path), 0
+        for part in _parts(path):
+            with part.open("rb") as file:
+                while block := file.read(limits.MB):
+                    crc32 = isal_zlib.crc32(block, crc32)
         return cls(size, stamps, crc32)
 
     def matches(self, path: Path | str) -> bool:
         """Whether the file or the URL has this content now."""
         if isinstance(path, str):
             return bool(self.remote) and self.remote == url_signature(path)
-        if not path.is_file() or path.stat().st_size != self.size:
+        if not (path.is_file() or path.is_dir()) or _size(path) != self.size:
             return False
         return _stamps(path) == self.stamps or Signature.of(path).crc32 == self.crc32
 
@@ -84,6 +85,14 @@ def valid_receipt(source: Path | str, output: Path, recipe: str) -> Receipt | No
     return receipt if current else None
 
 
+def _parts(path: Path) -> list[Path]:
+    return sorted(part for part in path.rglob("*") if part.is_file()) if path.is_dir() else [path]
+
+
+def _size(path: Path) -> int:
+    return sum(part.stat().st_size for part in _parts(path))
+
+
 def _stamps(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_ino, status.st_mtime_ns, status.st_ctime_ns]
+    statuses = map(Path.stat, _parts(path))
+    return [stamp for status in statuses for stamp in (status.st_ino, status.st_mtime_ns, status.st_ctime_ns)]

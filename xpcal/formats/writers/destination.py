@@ -179,7 +179,7 @@ class TableOutput:
 
 @contextmanager
 def open_output(path: str, output_format: str, meta: Meta) -> Iterator[TableOutput]:
-    """A table in one of OUTPUT_FORMATS. CSV, TSV and bare text stream; on a pipe, the others come when they are whole."""
+    """A table in one of OUTPUT_FORMATS. Those with no header of types stream; the others reach a pipe when whole."""
     name = output_format.removesuffix(".gz")
     kind: type[Writer] = getattr(import_module(f"xpcal.formats.writers.{name}"), f"{name.title()}Writer")
     with atomic_file(path, seekable=kind.typed) as file, ExitStack() as stack:
