@@ -1,5 +1,7 @@
 """What a picture shows, with no word of how it is drawn."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -75,7 +77,7 @@ class Mark:
 
     x: float
     label: str
-    colour: str = GREY
+    colour: str = "#555555"
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,18 @@ class Chart:
 def plain(text: str) -> str:
     """Users' text on one line, without the codes that a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """A title in at most three lines. Two are broken at the comma nearest the middle, where they then fit."""
+    text = plain(text)
+    if len(text) <= width:
+        return [text] if text else []
+    breaks = [match.end() for match in re.finditer("[,:;] (?![^(]*[)])", text)]
+    middle = min(breaks, key=lambda at: abs(2 * at - len(text)), default=0)
+    if max(middle, len(text) - middle) <= width:
+        return [text[: middle - 1], text[middle:]]
+    return textwrap.wrap(text, width, max_lines=3)
 
 
 def colour_code(name: str) -> str:

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import textwrap
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,15 +9,17 @@ from typing import Any
 
 from xpcal.plotting import ranges
 from xpcal.plotting.axes import draw_panel, draw_sky, legend_arguments, literal
-from xpcal.plotting.chart import Chart, Image, Panel, Sky
+from xpcal.plotting.chart import Chart, Image, Panel, Sky, wrapped
 from xpcal.plotting.legend import Legend, legend_entries
 
 FORMATS = ("png", "pdf", "svg")
 
 _STRIP = 0.4
 """The height of a panel below another, as a share of that one's."""
-_LABEL_DISTANCES = (0.3, 0.72)
+_LABEL_DISTANCES = (0.3, 0.68)
 """Inches from the axes to the labels of x and y on pages that share a layout: enough for any tick's number."""
+_TITLE_LETTERS = 10.5
+"""The letters of a title that fit in an inch."""
 _STYLE = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -109,7 +110,7 @@ class _Plan:
         if len(chart.panels) == columns > 1 and keys[0] and all(key == keys[0] for key in keys):
             common = Legend.of(chart.panels[0], columns * width, may_go_beside=False)
         cells = [_parts(panel, chart.panel_size, common is None) for panel in chart.panels]
-        title = textwrap.fill(literal(chart.title), round(11 * columns * width), max_lines=3)
+        title = "\n".join(map(literal, wrapped(chart.title, round(_TITLE_LETTERS * columns * width))))
         return cls(title, columns, chart.panel_size, cells, common)
 
     @property

@@ -111,7 +111,7 @@ def sources_panel(sources: Sequence[Source], scales: Scales) -> Panel:
             label = _summary(curve, len(versions) > 1) * alone
             shown = replace(curve, x=curve.x * scales.per_nanometre)
             residuals.append(_line(shown, label, colour, versions.index(curve.version)))
-        marks += [replace(mark, colour=GREY if alone else f"C{index}") for mark in source.marks]
+        marks += [replace(mark, colour=colour or mark.colour) for mark in source.marks]
     if len(versions) > 1 and not alone:
         # The first line with a label is the legend's sample, and a source's should be a plain one.
         keys = [Line(np.empty(0), np.empty(0), each.label, f"C{index}") for index, each in enumerate(sources)]

@@ -21,6 +21,7 @@ _TAIL, _REACH = 1.0, 1.0
 beyond that span. A white dwarf below a cluster stays in; a colour of 20 from a flux near zero does not."""
 _SIDE_BY_SIDE = ("model", "file")
 """The labels whose values get a column of panels each."""
+_SPELLED = {"ics": "internal spectra", "ecs": "calibrated spectra", "raw": "as they are", "grey": "after a grey scale"}
 
 
 def colour_magnitude_panel(colour: Floats, colour_name: str, magnitude: Floats, magnitude_name: str) -> Panel:
@@ -80,7 +81,7 @@ def percentile_rows(x: Floats, values: Floats, labels: dict[str, AnyArray]) -> l
                 for name in dict.fromkeys(samples[chosen])
                 if (own := chosen & (samples == name)).any()
             ]
-            title = ": ".join(filter(None, (model, kind)))
+            title = ": ".join(filter(None, (model, ", ".join(_SPELLED.get(word, word) for word in kind.split(", ")))))
             row.append(Panel(title, WAVELENGTH, y_label, lines, limits, guides=(0.0,)))
         rows.append(row)
     return rows

@@ -1,6 +1,5 @@
 """Charts as text for a terminal. plotext draws the frame and the curves, in Braille dots."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle, zip_longest
@@ -10,13 +9,13 @@ import numpy as np
 
 from xpcal.arrays import Floats
 from xpcal.plotting import ranges
-from xpcal.plotting.chart import GREY, Chart, Image, Line, Panel, Points, plain
+from xpcal.plotting.chart import GREY, Chart, Image, Line, Panel, Points, plain, wrapped
 from xpcal.plotting.legend import legend_entries
 from xpcal.plotting.ticks import ticks
 
 _NARROWEST = 56
 """The columns that a panel needs if it is to stand beside another."""
-_ROWS = (12, 32)
+_ROWS = (14, 32)
 """The fewest and the most rows of a panel."""
 _STRIP_ROWS = 10
 """The rows of a panel below another."""
@@ -80,12 +79,12 @@ def _panel_lines(panel: Panel, screen: Screen, rows: int, number_x: bool) -> lis
     if image:
         canvas.shade(image)
     for layer, _ in series if screen.coloured and len(series) <= 2 else ():
-        for edge in layer.spread if isinstance(layer, Line) and layer.spread else ():
-            canvas.draw(Line(layer.x, edge, colour=GREY), _BRAILLE)
+        if isinstance(layer, Line) and layer.spread:
+            canvas.draw_spread(layer.x, layer.spread)
     # What comes first matters most, so it is drawn last, over the rest.
     for layer, symbol in reversed(series):
         canvas.draw(layer, symbol)
-    label = plain(f"{panel.y_label} {canvas.factor}".strip() + (f"; shaded by log {image.label}" if image else ""))
+    label = plain(f"{panel.y_label} {canvas.factor}".strip() + "; shaded on a log scale" * bool(image))
     return [*head, label[: screen.columns].ljust(screen.columns), *canvas.lines(screen.coloured)]
 
 
@@ -98,16 +97,25 @@ class _Canvas:
         self._plotext, self._panel, self._x, self._y = plotext, panel, x, y
         self._cells = (columns - _NUMBERS - 2, rows - 2 - number_x)
         plotext.terminal.limit(False, False)
-        self._figure = plotext.figure.clear().plot_size(columns, rows).theme("simple")
+        self._figure = plotext.figure.clear().plot_size(columns, rows).theme("colorless")
         x_ticks, x_factor = ticks(x, columns // 9) if number_x else ({}, "")
         y_ticks, self.factor = ticks(y, int(np.clip(self._cells[1] * 0.7, 4, 10)), panel.log_y)
         x_places, y_places = self._placed(np.array(list(x_ticks)), np.array(list(y_ticks)))
         self._figure.ruler("x").lim(0, 1).ticks(x_places.tolist(), [label + x_factor for label in x_ticks.values()])
         self._figure.ruler("y").lim(0, 1).ticks(y_places.tolist(), [each.rjust(_NUMBERS) for each in y_ticks.values()])
         marks, guides = self._placed(np.array([mark.x for mark in panel.marks]), np.array(panel.guides))
-        for orientation, places in (("vertical", marks), ("horizontal", guides)):
-            for place in places[(places >= 0) & (places <= 1)].tolist():
-                self._figure.line(place, orientation, pixel=plotext.pixel(_code(GREY)), style="dotted")
+        # plotext's own lines paint a white ground, whatever the terminal's is.
+        for place in marks:
+            self._add(np.array([[place, 0.0], [place, 1.0]]), "┊", GREY, True)
+        for place in guides[(guides >= 0) & (guides <= 1)]:
+            self._add(np.array([[0.0, place], [1.0, place]]), "┈", GREY, True)
+
+    def draw_spread(self, x: Floats, spread: tuple[Floats, Floats]) -> None:
+        """Add the edges of a band, where they are far enough apart not to merge with its curve."""
+        low, high = (self._placed(x, edge)[1] for edge in spread)
+        is_wide = ~(np.abs(high - low) * self._cells[1] < 2)
+        for edge in spread:
+            self.draw(Line(x, np.where(is_wide, edge, np.nan), colour=GREY), _BRAILLE)
 
     def draw(self, layer: Line | Points, symbol: str) -> None:
         """Add a curve or points. Of points that fall on the same dot, only one is handed on."""
@@ -191,7 +199,7 @@ def _mark_lines(panel: Panel, x_range: ranges.Range, screen: Screen) -> list[str
 
 
 def _centred(text: str, width: int) -> list[str]:
-    return [line.center(width) for line in textwrap.wrap(plain(text), width, max_lines=3)]
+    return [line.center(width) for line in wrapped(text, width)]
 
 
 def _code(colour: str | None) -> int | None:

@@ -39,11 +39,11 @@ def signed(number: str) -> str:
 
 def _log_ticks(low: float, high: float, most: int) -> dict[float, str]:
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for digits in ((1, 2, 5), (1, 3), (1,)):
+    for digits in ((1, 2, 5), (1, 3), (1,)) if high < 1000 * low else ((1,),):
         places = [(digit, power) for power in powers for digit in digits if low <= digit * 10.0**power <= high]
         if len(places) <= most:
             break
     places = places[:: -(-len(places) // most)]
-    if all(power in _PLAIN_POWERS for _, power in places):
+    if all(power in _PLAIN_POWERS[:-1] for _, power in places):
         return {digit * 10.0**power: f"{digit * 10.0**power:g}" for digit, power in places}
     return {digit * 10.0**power: f"{digit}×" * (digit > 1) + f"10{raised(power)}" for digit, power in places}

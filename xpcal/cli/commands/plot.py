@@ -112,9 +112,10 @@ def command(
         write_bytes(output, text_picture(charts, _screen(on_screen)).encode())
     else:
         write_bytes(output, picture(charts, picture_format))
-    if drawing.note:
-        is_cut = drawing.note.startswith("the first")
-        messages.tell(f"drew {drawing.note}; --limit sets how many, and --id which" if is_cut else drawing.note)
+    if drawing.is_cut:
+        messages.tell(f"drew {drawing.note}; --limit sets how many, and --id which")
+    elif drawing.note:
+        messages.tell(drawing.note)
 
 
 def _format_of(output: str, on_screen: bool) -> str:

@@ -55,6 +55,11 @@ class Drawing:
         """A chart that has its title and its size already."""
         return cls(in_rows(chart.panels, chart.columns), subject=chart.title, panel_size=chart.panel_size)
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether the input has more than the limit lets be drawn."""
+        return self.note.startswith("the first")
+
     def charts(self, title: str | None = None, paged: bool = False) -> list[Chart]:
         """One chart, or one for each row. A title of the user's is still followed by the note."""
         columns, panels = len(self.rows[0]), [panel for row in self.rows for panel in row]
@@ -68,7 +73,7 @@ class Drawing:
         files = [name for name in self.files if name not in ("", STANDARD_INPUT) or len(self.files) > 1]
         named = f"{len(files):,} files" if len(files) > _MOST_NAMED else " and ".join(files)
         named = " in ".join(filter(None, (source * (not named.startswith(f"{source}.")), named)))
-        said = ", ".join(filter(None, (self.note, self.details)))
+        said = ", ".join(filter(None, (self.note, self.details) if self.is_cut else (self.details, self.note)))
         return ": ".join(filter(None, (named or self.subject, said)))
 
     def _size(self, panels: list[Panel], columns: int) -> tuple[float, float]:

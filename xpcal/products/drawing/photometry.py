@@ -63,7 +63,7 @@ def photometry_drawing(parts: list[Rows], settings: Settings) -> Drawing:
     panel, outliers = diagram_panel(groups, first.colour_name, first.magnitude_name)
     lacking, count = int((~np.isfinite(x + y)).sum()), total_count(parts)
     notes = [count.note("sources"), f"{lacking:,} without these magnitudes left out" * bool(lacking)]
-    notes.append(f"{outliers:,} far outside the axes" * bool(outliers))
+    notes.append(f"{outliers:,} far outlier{'s' * (outliers > 1)} left out" * bool(outliers))
     details = f"{count.total:,} source{'s' * (count.total > 1)}" * (not notes[0])
     files = list(dict.fromkeys(part.file for part in parts))
     return Drawing([[panel]], "; ".join(filter(None, notes)), files, details, "Photometry", _SIZE)
