@@ -200,7 +200,7 @@ def _quality(
     file: FitsFile, parts: dict[str, _Lines], line: int, flux: tuple[Floats, str]
 ) -> dict[str, tuple[Floats, str]]:
     """The errors as standard deviations, and the mask. An inverse variance of zero marks a pixel with no data."""
-    columns = {}
+    columns: dict[str, tuple[Floats, str]] = {}
     if role := next((role for role in ("error", "variance", "ivar") if role in parts), None):
         values = parts[role].read(file, line)
         if role == "ivar":

@@ -42,4 +42,5 @@ def without_nulls(cells: ArrayCells, null: int) -> ArrayCells:
 
 def _positions(starts: Integers, counts: Integers) -> Integers:
     """Every index of some runs, one run after another."""
-    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    before: Integers = np.cumsum(counts) - counts
+    return np.repeat(starts - before, counts) + np.arange(counts.sum(), dtype=np.int64)

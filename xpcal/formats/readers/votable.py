@@ -85,4 +85,4 @@ def _read(
         if "href" in attributes or not form.startswith("BINARY"):
             raise DataError(f"{stream.label}: its rows are in another file or format; save it as TABLEDATA")
         if what == START:
-            yield from binary_chunks(stream, events, header.columns, form == "BINARY2", wanted, max_rows)
+            yield from binary_chunks(stream, events, header, form == "BINARY2", wanted, max_rows)

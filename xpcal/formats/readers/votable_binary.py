@@ -9,19 +9,20 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
 from xpcal import limits
-from xpcal.arrays import Bytes, Flags, Integers
+from xpcal.arrays import AnyArray, Bytes, Flags, Integers
 from xpcal.formats.files.streams import Stream, damaged
 from xpcal.formats.files.xml_events import END, TEXT, XmlEvents
 from xpcal.formats.readers import recoding
 from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, row_too_long
-from xpcal.formats.readers.votable_header import StoredColumn
+from xpcal.formats.readers.votable_header import Header, StoredColumn
 from xpcal.native import kernels
 
 _COUNT = struct.Struct(">I")
@@ -33,19 +34,18 @@ _TEXT_BLOCK = 1 << 18
 def binary_chunks(
     stream: Stream,
     events: XmlEvents,
-    columns: Sequence[StoredColumn],
+    header: Header,
     has_flags: bool,
     wanted: Sequence[Field],
     max_rows: int,
 ) -> Iterator[Chunk]:
     """The rows of the STREAM whose start was the last event."""
-    layout = _layout(tuple(columns), has_flags)
+    layout = _layout(header, has_flags)
     decoder, held, row = _Decoder(events, stream.label), np.empty(0, np.uint8), 1
     while not decoder.has_ended:
         data, start = decoder.after(held), 0
-        while len(edges := layout.walk(data, start, max_rows)):
-            cells = {field: layout.cells(field, data, edges) for field in wanted}
-            yield Chunk(stream.label, row, len(edges), cells, stream.share_read())
+        while start < len(data) and len(edges := layout.walk(data, start, max_rows)):
+            yield Chunk(stream.label, row, len(edges), layout.cells(wanted, data, edges), stream.share_read())
             row, start = row + len(edges), int(edges[-1, -1]) + layout.tail
         held = data[start:]
         if len(held) > limits.ROW_BYTES:
@@ -113,7 +113,7 @@ class _Decoder:
         return size
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Layout:
     """A row as stretches of fixed size, with a variable-length array between each and the next."""
 
@@ -147,32 +147,54 @@ class _Layout:
             pass  # The data end inside this row.
         return np.array(edges[: len(edges) // width * width], np.int64).reshape(-1, width)
 
-    def cells(self, field: Field, data: Bytes, edges: Integers) -> Cells:
-        """One column of the rows that `walk` found."""
-        column, (stretch, offset) = self.columns[field.position], self.places[field.position]
-        starts, missing = edges[:, stretch] + offset, self._missing(field.position, data, edges)
-        if field.dtype != "str" and not field.is_array:
-            return _scalars(column, field.dtype, data, starts, missing)
-        if column.count is None and column.bits >= 8:
-            starts += 4
-            counts = (edges[:, stretch + 1] - starts) // (column.bits // 8)
-        elif column.count is None:
-            counts, starts = _values_at(data, starts, ">u4").astype(np.int64) * column.stride, starts + 4
-        else:
-            counts = np.full(len(starts), column.count)
-        if missing is not None:
-            counts[missing] = 0
-        return _runs(column, field.dtype, data, starts, counts)
+    def cells(self, wanted: Sequence[Field], data: Bytes, edges: Integers) -> dict[Field, Cells]:
+        """Some columns of the rows that `walk` found. Where each cell lies is worked out for all of them at once."""
+        plan = _plan(self, tuple([field.position for field in wanted]))
+        starts = edges.T[plan.stretches] + plan.offsets
+        counts = np.where(plan.counts < 0, (edges.T[plan.following] - starts) // plan.sizes, plan.counts)
+        missing: Sequence[Flags | None] = [None] * len(wanted)
+        if self.has_flags and np.count_nonzero(flags := data[edges[:, 0] + plan.flag_bytes] & plan.flag_bits):
+            missing, counts = [row != 0 if row.any() else None for row in flags], np.where(flags, 0, counts)
+        return {
+            field: _scalars(column, field.dtype, data, starts[index], missing[index])
+            if field.dtype != "str" and not field.is_array
+            else _runs(column, field.dtype, data, starts[index], counts[index])
+            for index, (field, column) in enumerate(zip(wanted, plan.columns, strict=True))
+        }
 
-    def _missing(self, position: int, data: Bytes, edges: Integers) -> Flags | None:
-        if not self.has_flags:
-            return None
-        flags = data[edges[:, 0] + position // 8] & (128 >> position % 8)
-        return flags != 0 if np.count_nonzero(flags) else None
+
+@dataclass(frozen=True)
+class _Plan:
+    """Where some columns lie. Each array has a row for each of them."""
+
+    columns: list[StoredColumn]
+    stretches: Integers
+    following: Integers
+    """The stretch that starts where a variable-length array ends."""
+    offsets: Integers
+    """Of the first value, in its stretch."""
+    counts: Integers
+    """Values in a cell, or -1 where that varies."""
+    sizes: Integers
+    """Bytes in a value."""
+    flag_bytes: Integers
+    flag_bits: Integers
 
 
 @lru_cache(maxsize=16)
-def _layout(columns: tuple[StoredColumn, ...], has_flags: bool) -> _Layout:
+def _plan(layout: _Layout, positions: tuple[int, ...]) -> _Plan:
+    columns, numbers = [layout.columns[position] for position in positions], np.array(positions, np.int64)[:, None]
+    stretches, offsets = np.array([layout.places[position] for position in positions], np.int64).reshape(-1, 2).T
+    counts = np.array([-1 if column.count is None else column.count for column in columns], np.int64)
+    sizes = np.array([max(column.bits // 8, 1) for column in columns], np.int64)
+    offsets = (offsets + _COUNT.size * (counts < 0))[:, None]
+    flags = numbers // 8, 128 >> numbers % 8
+    return _Plan(columns, stretches, stretches + (counts < 0), offsets, counts[:, None], sizes[:, None], *flags)
+
+
+@lru_cache(maxsize=16)
+def _layout(header: Header, has_flags: bool) -> _Layout:
+    columns = tuple(header.columns)
     places: list[tuple[int, int]] = []
     arrays: list[tuple[int, int]] = []
     offset = -(-len(columns) // 8) * has_flags
@@ -184,7 +206,12 @@ def _layout(columns: tuple[StoredColumn, ...], has_flags: bool) -> _Layout:
     return _Layout(columns, has_flags, tuple(places), tuple(arrays), offset)
 
 
-def _values_at(data: Bytes, starts: Integers, dtype: np.dtype[np.generic] | str) -> np.ndarray:
+@cache
+def _big_endian(dtype: str) -> np.dtype[Any]:
+    return np.dtype(dtype).newbyteorder(">")
+
+
+def _values_at(data: Bytes, starts: Integers, dtype: np.dtype[Any] | str) -> AnyArray:
     dtype = np.dtype(dtype)
     return np.ndarray(len(data) - dtype.itemsize + 1, dtype, data, strides=1)[starts]
 
@@ -195,7 +222,7 @@ def _scalars(column: StoredColumn, dtype: str, data: Bytes, starts: Integers, mi
         return ScalarCells(data[starts] != 0, missing)
     if column.datatype == "boolean":
         return recoding.truth_values(data[starts] if missing is None else data[starts] * ~missing)
-    values = _values_at(data, starts, np.dtype(dtype).newbyteorder(">"))
+    values = _values_at(data, starts, _big_endian(dtype))
     if (null := _integer(column.null)) is not None and (is_null := values == null).any():
         missing = is_null if missing is None else missing | is_null
     return ScalarCells(values, missing)
@@ -208,9 +235,12 @@ def _runs(column: StoredColumn, dtype: str, data: Bytes, starts: Integers, count
         if column.datatype == "unicodeChar":
             texts = [text.decode("utf-16-be", "replace").encode() for text in texts]
         return TextCells.of([text.partition(b"\0")[0] for text in texts])
+    if column.datatype == "bit" and column.count is None:
+        # Their bytes do not tell how many bits there are.
+        counts = (counts > 0) * _values_at(data, starts - _COUNT.size, ">u4").astype(np.int64) * column.stride
     if dtype == "bool":
         return (recoding.bit_arrays if column.datatype == "bit" else recoding.truth_arrays)(data, starts, counts)
-    cells = ArrayCells(data, starts, counts, np.dtype(dtype).newbyteorder(">"))
+    cells = ArrayCells(data, starts, counts, _big_endian(dtype))
     null = _integer(column.null)
     return cells if null is None else recoding.without_nulls(cells, null)
 

@@ -44,7 +44,7 @@ class StoredColumn:
         return _BITS[self.datatype]
 
 
-@dataclass
+@dataclass(eq=False)
 class Header:
     """The elements read so far. `meta` is as in `TableInput`."""
 
