@@ -10,7 +10,7 @@ import numpy as np
 from xpcal import __version__, limits
 from xpcal.arrays import AnyArray
 from xpcal.errors import UsageError
-from xpcal.formats import fits_header
+from xpcal.formats import fits_header, grid_keyword
 from xpcal.formats.writers.base import Payload, Writer, null_value, packed_rows, truth_letters
 from xpcal.formats.writers.output_table import Table
 from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, is_masked, is_variable
@@ -91,6 +91,8 @@ class FitsWriter(Writer):
                 cards.append((f"TUNIT{number}", self._first.units[name]))
             if kind.nullable and kind.dtype != "bool":
                 cards.append((f"TNULL{number}", null_value(kind.dtype)))
+        if (grid := self._first.grid) and (text := grid_keyword.describe_grid(grid.name, grid.unit, grid.values)):
+            cards.append((grid_keyword.KEYWORD, text))
         return fits_header.format_header([*cards, *self._provenance])
 
 
