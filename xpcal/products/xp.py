@@ -60,6 +60,8 @@ class XpReader:
     truncate: bool = False
     """Read `n_relevant`, which must then be there. Truncating is left to `Xp.truncated`."""
     warn_uncorrelated: bool = True
+    error_bands: tuple[str, ...] = BANDS
+    """The bands whose errors and correlations are read, which is most of the parsing."""
 
     def batches(self, table: TableInput, keep: Sequence[Field], max_rows: int) -> Iterator[Callable[[], Batch[Xp]]]:
         source_id = table.require(*fields.SOURCE_ID)
@@ -80,10 +82,11 @@ class XpReader:
         relevant = f"{band}_n_relevant_bases"
         if self.truncate and values and not table.find(relevant):
             raise DataError(f"{table.label}: has no column {relevant}, which --truncate needs; run without it")
+        wanted = self.errors and band in self.error_bands
         return _BandFields(
             values,
-            errors if self.errors else [],
-            correlations if self.errors and errors else [],
+            errors if wanted else [],
+            correlations if wanted and errors else [],
             table.find(relevant) if self.truncate else None,
             table.find(f"{band}_basis_function_id") if self.bases else None,
         )
