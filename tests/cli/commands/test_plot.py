@@ -1,9 +1,15 @@
+import gzip
+import os
+import pty
 import re
+import subprocess
+import termios
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.support import SAMPLES, refusal, run
+from tests.support import SAMPLES, XPCAL, refusal, run
 from xpcal.data import FOLDER
 
 STARS = SAMPLES / "stars.csv"
@@ -52,3 +58,37 @@ def test_each_gives_a_page_for_a_source_whatever_the_users_settings(tmp_path):
 def test_what_cannot_be_drawn_is_refused():
     assert "end it in .png" in refusal("plot", STARS, "-o", "out.bmp", status=2)
     assert "nothing to draw" in refusal("plot", stdin="source_id,name,kind,note\n1,a,b,c\n")
+
+
+def test_a_standard_star_is_drawn_against_its_reference_with_two_models(reference, tmp_path):
+    (tmp_path / "xp.csv").symlink_to(reference / "calibrators" / "xp.csv")
+    packed = reference / "calibrators" / "sed" / "gd71_stiswfcnic_004.fits.gz"
+    (tmp_path / "calspec_star.fits").write_bytes(gzip.decompress(packed.read_bytes()))
+    typed = "plot xp.csv calspec_star.fits --id 3348071631670500736 --model dr3 --model dr3-refined -o both.png"
+    assert run(*typed.split(), cwd=tmp_path).stderr == ""
+    assert (tmp_path / "both.png").read_bytes().startswith(b"\x89PNG")
+    text = run(*typed.split()[:-2], "--format", "text", cwd=tmp_path).stdout
+    found = re.findall(r"(dr3\S*): median .([\d.]+)%, rms ([\d.]+)%", text)
+    assert [(name, float(median) < 2, 0.2 < float(rms) < 3) for name, median, rms in found] == [
+        ("dr3", True, True),
+        ("dr3-refined", True, True),
+    ]
+
+
+def test_a_terminal_gets_text_of_its_own_width_and_a_pipe_gets_png():
+    main, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 72))
+    kept = {name: value for name, value in os.environ.items() if name not in ("COLUMNS", "LINES", "NO_COLOR", "TERM")}
+    with STARS.open() as stars:
+        process = subprocess.Popen([*XPCAL, "plot", "--id", "103"], stdin=stars, stdout=terminal, env=kept)
+    os.close(terminal)
+    shown = b""
+    # Linux ends a terminal's output with an error.
+    with suppress(OSError):
+        while part := os.read(main, 1 << 16):
+            shown += part
+    os.close(main)
+    assert process.wait() == 0
+    lines = re.sub(r"\x1b\[[\d;]*m", "", shown.decode()).splitlines()
+    assert (lines[0].strip(), max(map(len, lines)), b"\x1b[38;5;" in shown) == ("103: calibrated with dr3", 72, True)
+    assert run("plot", STARS).raw.startswith(b"\x89PNG")

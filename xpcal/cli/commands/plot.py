@@ -65,6 +65,7 @@ _MOST_PAGES, _MOST_STACKED = 500, 30
 @click.option(
     "--join", type=options.PATH, metavar="TABLE", help="Take the sources' names or E(B-V) from TABLE, by source_id."
 )
+@options.independent
 @deredden
 @options.output_units
 @spectra_reader

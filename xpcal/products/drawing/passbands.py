@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from xpcal.errors import guess
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
 from xpcal.plotting.chart import Line, Panel
@@ -15,8 +16,9 @@ from xpcal.products.passbands.curve_file import PassbandFile
 
 _PEAK = (0.01, 100.0)
 """The peak of a transmission lies between these, as a fraction or in per cent."""
-_ENDS = 0.2
-"""Beside other inputs, a curve counts as a passband only if both its ends are below this share of its peak."""
+_ENDS, _WIDEST = 0.2, 5.0
+"""A curve is plainly a passband if both its ends are below this share of its peak, and its light spans less than this
+ratio of wavelengths; Gaia's G spans 3.3. Any other is one only when it is drawn alone, and then by a guess."""
 
 
 def could_be_passband(table: TableInput, alone: bool) -> tuple[bool, TableInput]:
@@ -27,10 +29,16 @@ def could_be_passband(table: TableInput, alone: bool) -> tuple[bool, TableInput]
     def again(_wanted: Sequence[Field], _max_rows: int) -> Iterator[Chunk]:
         return chain([first], chunks)
 
-    values = replace(first, problems={}).numbers(table.fields[1])
-    values = values[np.isfinite(values)]
-    fits = len(values) > 1 and _PEAK[0] < values.max() <= _PEAK[1] and values.min() > -_ENDS * values.max()
-    return bool(fits and (alone or values[[0, -1]].max() < _ENDS * values.max())), replace(table, read=again)
+    x, y = (replace(first, problems={}).numbers(column) for column in table.fields[:2])
+    x, y, table = x[np.isfinite(x + y)], y[np.isfinite(x + y)], replace(table, read=again)
+    if len(y) < 2 or not _PEAK[0] < y.max() <= _PEAK[1] or y.min() < -_ENDS * y.max():
+        return False, table
+    lit = x[y > _PEAK[0] * y.max()]
+    if y[[0, -1]].max() < _ENDS * y.max() and lit.max() < _WIDEST * lit.min():
+        return True, table
+    if alone:
+        guess(f"{table.label}: its values are taken for a passband's response; if it is an SED, give --flux-unit")
+    return alone, table
 
 
 def passbands_panel(curves: Sequence[PassbandFile], settings: Settings) -> Panel:

@@ -52,6 +52,7 @@ class Settings:
     magnitude: str | None = None
     model_names: Sequence[str] = ()
     lines: bool = False
+    independent: bool = False
     reader: SpectraReader = field(default_factory=SpectraReader)
     choice: Choice | None = None
     join: str | None = None

@@ -84,6 +84,14 @@ class Sources:
         """Each file may be read as far past the drawn sources as the first."""
         self._spare, self._spare_samples = _COUNTED, _COUNTED_SAMPLES
 
+    def forget(self, file: str) -> None:
+        """Drop the sources of a file, to make way for a better table of it."""
+        self._repeats.clear()
+        for pool in (self.gaia, self.seds):
+            kept = {key: [each for each in entries if each.file != file] for key, entries in pool.entries.items()}
+            pool.entries = {key: entries for key, entries in kept.items() if entries}
+            pool.met, pool.unread = pool.met if pool.entries else set(), 0
+
     def add(self, table: TableInput, reader: Reader, file: str, is_reference: bool = False) -> bool:
         """Read a table, and say whether that went to its end, so that the file's next one can be read."""
         own = [name for name in self._columns if not (self._joined and name in self._joined.names)]

@@ -31,6 +31,8 @@ _PASSBAND, _LINES, _COLUMNS = Kind.PASSBAND.value, "a table of lines", "columns 
 _MODEL, _BASES = "a model", "LSF bases"
 _WITH_SPECTRA = {_SPECTRA, _PASSBAND, _LINES}
 """The only different kinds that share a picture."""
+_PREFERRED = (Kind.XP, Kind.SPECTRA, Kind.INTERNAL)
+"""What is drawn of a file that holds several kinds, as a download from the archive does."""
 
 
 def draw_files(paths: Sequence[str], settings: Settings, references: Sequence[str] = ()) -> Drawing:
@@ -87,33 +89,44 @@ class _Subjects:
 
     def add_stored(self, content: Model | LsfBases, file: str, label: str) -> None:
         """Take a model or LSF bases."""
-        self._note(_MODEL if isinstance(content, Model) else _BASES, label)
+        self._labels.setdefault(_MODEL if isinstance(content, Model) else _BASES, label)
         if isinstance(content, Model):
             self._models[file] = content
         elif self._bases:
             raise UsageError(f"{label}: holds LSF bases, as another input does; draw them one at a time")
         else:
             self._bases.append(content)
+        self._check_kinds()
 
     def add_tables(self, tables: Iterator[TableInput], file: str, is_reference: bool = False) -> bool:
-        """Take a file's tables of the first kind that can be drawn, and say whether it had any table."""
-        first, refusal = None, None
+        """Take a file's tables of one kind, and say whether it had any table.
+
+        That is the first kind that can be drawn, unless one that is earlier in `_PREFERRED` follows.
+        """
+        taken, rank, refusal = None, len(_PREFERRED), None
+        labels = dict(self._labels)
         self._sources.start_file()
         for table in tables:
             kind = kind_of(table)
-            shape = kind, [each.key for each in table.fields if kind not in (Kind.XP, Kind.SPECTRA, Kind.INTERNAL)]
-            if first not in (None, shape):
+            shape = kind, [] if kind in _PREFERRED else [column.key for column in table.fields]
+            if kind in _PREFERRED[:rank]:
+                rank = _PREFERRED.index(kind)
+                if taken:
+                    self._forget(file, labels)
+            elif taken not in (None, shape):
                 continue
             try:
-                if not self._add_table(table, kind, file, is_reference):
-                    self.is_read_whole = False
-                    return True
-                first = shape
+                can_go_on, taken = self._add_table(table, kind, file, is_reference), shape
             except NothingToDraw as error:
                 refusal = refusal or error
-        if refusal and not first:
+                continue
+            if not can_go_on:
+                self.is_read_whole = False
+                break
+        if refusal and not taken:
             raise refusal
-        return bool(first)
+        self._check_kinds()
+        return bool(taken)
 
     def drawing(self) -> Drawing:
         """The picture, once the readers' warnings have been given."""
@@ -164,7 +177,7 @@ class _Subjects:
         if is_reference and kind not in (Kind.SPECTRA, Kind.CURVE):
             raise NothingToDraw(f"{table.label}: holds {kind.value}, and --reference takes an SED")
         if kind is Kind.PASSBAND:
-            self._note(_PASSBAND, table.label)
+            self._labels.setdefault(_PASSBAND, table.label)
             self._passbands += _read(table, settings.reader.wave_unit)
             return True
         if kind is Kind.CURVE or (kind is Kind.OTHER and getattr(settings.reader, "columns", None)):
@@ -172,15 +185,15 @@ class _Subjects:
         kind = Kind.OTHER if is_line_table(table) else kind
         choice = None if is_reference else settings.choice
         for chosen in chosen_tables(table, kind, choice and replace(choice, keep_unnamed=True), self.found):
-            if kind not in (Kind.XP, Kind.SPECTRA, Kind.INTERNAL):
+            if kind not in _PREFERRED:
                 return self._add_rows(chosen, file)
-            self._note(_INTERNAL if kind is Kind.INTERNAL else _SPECTRA, table.label)
+            self._labels.setdefault(_INTERNAL if kind is Kind.INTERNAL else _SPECTRA, table.label)
             return self._sources.add(chosen, self._reader(kind), file, is_reference)
         return True
 
     def _reader(self, kind: Kind) -> Reader:
         if kind is Kind.XP:
-            return xp_reader(next(iter(self._settings.models.values())))
+            return xp_reader(next(iter(self._settings.models.values())), independent=self._settings.independent)
         return InternalReader() if kind is Kind.INTERNAL else self._settings.reader
 
     def _add_rows(self, table: TableInput, file: str) -> bool:
@@ -192,13 +205,18 @@ class _Subjects:
             self._columns.append(Columns.of(rows))
         else:
             self._rows[holds].append(rows)
-        self._note(holds, table.label)
+        self._labels.setdefault(holds, table.label)
         return rows.count.exact
 
-    def _note(self, holds: str, label: str) -> None:
-        """Keep the first input of each kind for messages, and refuse a kind that cannot join the others."""
-        self._labels.setdefault(holds, label)
+    def _forget(self, file: str, earlier_labels: dict[str, str]) -> None:
+        """Drop what was taken from a file."""
+        self._labels = dict(earlier_labels)
+        self._sources.forget(file)
+        self._columns = [each for each in self._columns if each.rows.file != file]
+        self._rows = {holds: [each for each in parts if each.file != file] for holds, parts in self._rows.items()}
+
+    def _check_kinds(self) -> None:
         if len(self._labels) > 1 and not set(self._labels) <= _WITH_SPECTRA:
-            other, other_label = next(iter(self._labels.items()))
+            (first, first_label), *_, (last, last_label) = self._labels.items()
             hint = "give a model as --model" if _MODEL in self._labels else "draw them one at a time"
-            raise UsageError(f"{other_label} holds {other} and {label} {holds}, which share no picture; {hint}")
+            raise UsageError(f"{first_label} holds {first} and {last_label} {last}, which share no picture; {hint}")
