@@ -18,6 +18,9 @@ LIGHT_SPEED = 299_792_458e9
 """nm s⁻¹"""
 
 _NEGLIGIBLE_WING = 1e-9
+"""The share of a curve's area at each end that is left out: far below the rounding of any tabulated curve."""
+_FINE_GRID = 1e-4
+"""A grid is fine if sampling c/λ² on it changes a band's mean by less than this share, which is 0.1 mmag."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,9 @@ class Passband:
 
     name: str
     wavelength: Floats
-    """nm, rising."""
+    """The wavelengths are in nm, and rise."""
     response: Floats
-    """On any scale."""
+    """The response may be on any scale."""
     counts_energy: bool = False
 
     @property
@@ -58,7 +61,11 @@ class Passband:
         below = np.minimum(position.astype(int), len(grid) - 2)
         weights = np.bincount(below, weight * (below + 1 - position), len(grid))
         weights += np.bincount(below + 1, weight * (position - below), len(grid))
-        return np.asarray(weights / (weights @ (LIGHT_SPEED / grid**2) if per_hertz else weights.sum()))
+        if not per_hertz:
+            return np.asarray(weights / weights.sum())
+        # On a fine grid, the sampled sum gives a flat f_ν exactly. On a coarse one it would bend the spectrum.
+        exact, sampled = weight @ (LIGHT_SPEED / wavelength**2), weights @ (LIGHT_SPEED / grid**2)
+        return np.asarray(weights / (sampled if abs(sampled - exact) < _FINE_GRID * exact else exact))
 
     def _quadrature(self, breaks: Floats) -> tuple[Floats, Floats]:
         """Points and weights for ∫g·T·λ dλ, exact where g is linear between `breaks`."""

@@ -1,4 +1,4 @@
-"""For commands that take any file of ours: a model, LSF bases or tables, told apart by the content."""
+"""Opens any file of ours, and tells from its content whether it holds a model, LSF bases or tables."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

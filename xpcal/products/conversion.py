@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
@@ -14,11 +12,11 @@ from xpcal.formats.writers.output_table import Meta, Table
 from xpcal.observables import InternalSpectra, Spectra, Xp
 from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, Reader, units_of
-from xpcal.products.spectra.reader import InternalReader, SpectraReader
+from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.tabulation import ARCHIVE_COLUMNS, internal_table, spectra_table, xp_table
 from xpcal.products.xp import XpReader
 
-_GRID_KEYS = ("wavelength", "wavelength_unit", "u", "u_unit")
+_GRID_KEYS = ("wavelength", "wavelength_unit", "sampling", "u", "u_unit")
 _FILE_KEYS = ("creator", "extname", "checksum", "datasum", "date", "bunit", "ntable", "votmeta")
 
 
@@ -45,8 +43,7 @@ class _PlainReader:
             columns[source_id.name] = ids
         good = chunk.good_rows()
         table = Table({name: column[good] for name, column in columns.items()}, units_of(list(chunk.cells)))
-        rows = chunk.first_row + np.flatnonzero(good)
-        return Batch(table, chunk.label, rows, rejected=chunk.bad_rows(ids), share_read=chunk.share_read)
+        return Batch(table, chunk.label, chunk.rows[good], rejected=chunk.bad_rows(ids), share_read=chunk.share_read)
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,13 @@ class _WholeReader:
     @property
     def kind(self) -> Kind:
         return self.reader.kind
+
+    def claims(self, table: TableInput, kind: Kind) -> bool:
+        """Columns of numbers are copied as they are, unless an option says that they are a spectrum."""
+        if not isinstance(spectra := self.reader, SpectraReader):
+            return False
+        is_described = bool(spectra.wave_unit or spectra.flux_unit or spectra.air)
+        return spectra.claims(table, kind) or (kind is Kind.CURVE and is_described)
 
     def used_fields(self, table: TableInput) -> list[Field]:
         return list(table.fields)
@@ -79,7 +83,7 @@ def whole_readers(spectra: SpectraReader) -> tuple[Reader, ...]:
     typed: list[Reader] = [
         XpReader(warn_uncorrelated=False),
         replace(spectra, correlations=True),
-        InternalReader(),
+        spectra.internal,
     ]
     plain = [_PlainReader(kind) for kind in Kind if kind not in [reader.kind for reader in typed]]
     return tuple(_WholeReader(reader) for reader in [*typed, *plain])

@@ -5,6 +5,10 @@ from enum import Enum
 
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.input_table import TableInput
+from xpcal.products.spectra.lost_grid import has_known_grid
+from xpcal.products.spectra.names import FLUXES, WAVELENGTHS, Role, meaning_in
+
+_TEXT_FORMATS = ("CSV", "IPAC", "MRT")
 
 
 class Kind(Enum):
@@ -24,19 +28,27 @@ class Kind(Enum):
 def kind_of(table: TableInput) -> Kind:
     """The kind that the names of its columns show."""
     keys = {column.key for column in table.fields}
-    has_flux, has_wavelength = bool(keys & set(fields.FLUX)), bool(keys & set(fields.WAVELENGTH))
     if any(re.fullmatch(r"[br]p_coef(f|ficient)?s?(_?\d+)?", key) for key in keys):
         return Kind.XP
+    if {"line", "centroid", "equivalent_width"} <= keys:
+        # The table of `xpcal lines` has a wavelength and a flux for each line.
+        return Kind.OTHER
+    roles = {meaning.role for column in table.fields if (meaning := meaning_in(table, column)).is_plain}
+    has_flux = bool(keys & set(fields.FLUX))
+    has_wavelength = bool(keys & set(fields.WAVELENGTH) or roles & set(WAVELENGTHS))
     if has_flux and keys & {"band", "xp"} and not has_wavelength:
         return Kind.INTERNAL
-    if has_flux and (has_wavelength or "wavelength" in table.meta):
+    if has_flux and (has_wavelength or has_known_grid(table)):
         return Kind.SPECTRA
     if "sed" in keys and not has_wavelength:
         return Kind.CALIBRATORS
     if keys & set(fields.RESPONSE):
         return Kind.PASSBAND
-    if any(key.endswith("_mag") for key in keys):
+    if has_wavelength and roles & set(FLUXES) and not keys & {"band", "filter"}:
+        return Kind.SPECTRA
+    # GaiaXPy names its columns SYSTEM_mag_BAND.
+    if any(key.endswith("_mag") or ("_mag_" in key and key.replace("_mag_", "_flux_") in keys) for key in keys):
         return Kind.PHOTOMETRY
-    if len(keys) in (2, 3) and not keys & set(fields.SOURCE_ID) and (has_wavelength or table.format == "CSV"):
+    if len(keys) in (2, 3) and not keys & set(fields.SOURCE_ID) and (has_wavelength or table.format in _TEXT_FORMATS):
         return Kind.CURVE
-    return Kind.OTHER
+    return Kind.PASSBAND if has_wavelength and Role.RESPONSE in roles else Kind.OTHER

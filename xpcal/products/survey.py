@@ -11,7 +11,8 @@ from xpcal.formats.readers.input_table import BadRow, TableInput
 from xpcal.formats.writers.output_table import Meta
 from xpcal.observables import InternalSpectra, Spectra, Xp
 from xpcal.products.conversion import stored_provenance
-from xpcal.products.kinds import Kind, kind_of
+from xpcal.products.finding import kind_for
+from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, Reader
 
 
@@ -33,7 +34,7 @@ def survey(tables: Iterable[TableInput], readers: Iterable[Reader]) -> list[Surv
     by_kind = {reader.kind: reader for reader in readers}
     found: dict[Kind, Survey] = {}
     for table in tables:
-        kind = kind_of(table)
+        kind = kind_for(table, by_kind.values())
         columns = [
             column.name + (f" [{column.declared_unit}]" if column.declared_unit else "") for column in table.fields
         ]

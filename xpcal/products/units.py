@@ -188,6 +188,8 @@ def _flux_density(words: Words) -> FluxUnit | None:
         # 1 m² is 10¹⁸ nm², and 1 erg is 10⁻⁷ J.
         exponent = 18 - 7 * (top == "erg") - sum(LENGTHS[name][0] * below.get(name, 0) for name in LENGTHS)
         power, constant = (-2, LIGHT_SPEED) if per_hertz else (lengths - 3, 1.0)
+        if (lengths, per_hertz) == (2, 0):
+            doubt = "it has no unit of wavelength or frequency, so the values are taken as λ·f_λ"
         if top == "photon":
             power, constant = power - 1, constant * _PLANCK * LIGHT_SPEED
     else:

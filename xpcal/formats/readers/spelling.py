@@ -6,6 +6,8 @@ import re
 MISSING = frozenset(
     {"", "null", "nan", "none", "--", "-", "na", "n/a", "#n/a", "<na>", "masked", "\\n", "()", "[]", "{}"}
 )
+FAILED_FORMULA = re.compile(r"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
+"""What a spreadsheet writes in place of a value that it could not work out."""
 SPREADSHEET_CELL = 32_767
 """Characters at which spreadsheets cut a cell."""
 
@@ -86,7 +88,7 @@ def parse_id(text: str) -> int | str:
     name = text.strip()
     if _PLAIN_ID.fullmatch(name):
         return int(name)
-    if is_missing(name):
+    if is_missing(name) or FAILED_FORMULA.fullmatch(name):
         raise BadCell("the id is missing; give each row one")
     # The ways in which a spreadsheet is told to leave a long number alone, and its digit grouping.
     plain = _NUMPY_SCALAR.sub(r"\1", name).removeprefix("=").strip("'\"")

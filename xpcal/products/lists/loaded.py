@@ -1,7 +1,7 @@
 """Small tables that are read whole: calibrator lists, reference photometry, lists of lines, grids."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class LoadedTable:
     """Each method takes a column's possible names, in any letter case, and raises `DataError` on a bad cell."""
 
     header: TableInput
-    """For its `label`, `fields`, `meta`, `find` and `require`."""
+    """The table as it was opened, for its `label`, `fields`, `meta`, `find` and `require`."""
     _chunks: list[Chunk]
 
     def __len__(self) -> int:
@@ -35,16 +35,28 @@ class LoadedTable:
         """Whether there is such a column."""
         return self.header.find(*names) is not None
 
+    def holds_arrays(self, column: Field) -> bool:
+        """Whether the cells of a column are arrays."""
+        return any(chunk.holds_arrays(column) for chunk in self._chunks)
+
+    def holds_numbers(self, column: Field) -> bool:
+        """Whether any cell of a column is a number."""
+        return any(np.isfinite(replace(chunk, problems={}).numbers(column)).any() for chunk in self._chunks)
+
     def ids(self) -> AnyArray:
         """The source ids: int64 if all are numbers, and otherwise text."""
         return join_ids(self._read(fields.SOURCE_ID, Chunk.ids))
 
     def numbers(self, *names: str) -> Floats:
-        """NaN where a cell is empty."""
+        """The numbers of a column, with NaN where a cell is empty."""
         return np.concatenate(self._read(names, Chunk.numbers))
 
+    def array(self, *names: str) -> Floats:
+        """The numbers of all the cells of a column, end to end, whether each cell holds one or an array."""
+        return np.concatenate([values.ravel() for values, _ in self._read(names, Chunk.arrays)])
+
     def texts(self, *names: str) -> list[str]:
-        """Without the spaces around them."""
+        """The cells of a column as text, without the spaces around them."""
         return [text.strip() for part in self._read(names, Chunk.texts) for text in part]
 
     def flags(self, *names: str) -> Flags:
@@ -71,21 +83,30 @@ class LoadedTable:
         return parts
 
 
+def load_rows(table: TableInput, earlier: LoadedTable | None = None) -> LoadedTable:
+    """All the rows of an open table, after those of an `earlier` one with the same columns."""
+    chunks = list(earlier._chunks) if earlier else []
+    rows, size = sum(chunk.size for chunk in chunks), sum(map(_bytes_in, chunks))
+    for chunk in table.chunks(table.fields):
+        chunks.append(replace(chunk, first_row=rows + chunk.first_row))
+        if (size := size + _bytes_in(chunk)) > limits.LOADED_BYTES:
+            raise too_large(table.label)
+    return LoadedTable(table, chunks)
+
+
+def _bytes_in(chunk: Chunk) -> int:
+    return sum(cells.nbytes for cells in chunk.cells.values())
+
+
 def load_table(path: str) -> LoadedTable:
-    """The first table of a file, or of standard input for "-"."""
-    loaded: list[LoadedTable] = []
+    """The first table of a file, or of standard input for "-". Text files with the same columns may be joined."""
+    loaded = None
     for table in open_tables(path):
-        if loaded and table.format in ("FITS", "VOTable"):
+        if loaded is not None and table.format in ("FITS", "VOTable"):
             break
-        if loaded:
+        if loaded is not None and (table.label, table.fields) != (loaded.header.label, loaded.header.fields):
             raise DataError(f"{label_of(path)}: holds more than one table; give each its own file")
-        chunks, size = [], 0
-        for chunk in table.chunks(table.fields):
-            chunks.append(chunk)
-            size += sum(cells.nbytes for cells in chunk.cells.values())
-            if size > limits.LOADED_BYTES:
-                raise too_large(table.label)
-        loaded.append(LoadedTable(table, chunks))
-    if not loaded:
+        loaded = load_rows(table, loaded)
+    if loaded is None:
         raise DataError(f"{label_of(path)}: holds no table")
-    return loaded[0]
+    return loaded

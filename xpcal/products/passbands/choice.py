@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from xpcal.errors import UsageError, warn
 from xpcal.formats.stored.flattening import checksum, flatten
 from xpcal.model import Model
 from xpcal.photometry.magnitudes import VEGA, Band, colour_splits
+from xpcal.photometry.passband import Passband
 from xpcal.photometry.photometer import Limits, stand_ins
 from xpcal.photometry.systems import System
 from xpcal.products.models import load_model
+from xpcal.products.passbands.curve_file import CurveOptions
 from xpcal.products.passbands.filter_xml import is_filter_xml
-from xpcal.products.passbands.library import curve_library, load_band
+from xpcal.products.passbands.library import curve_library
+from xpcal.products.passbands.naming import load_curves, split_band
 from xpcal.products.passbands.systems import load_system, system_library
 
 
@@ -24,6 +27,8 @@ class BandChoice:
     curves: tuple[Band, ...]
     limits: Limits
     _found: dict[str, tuple[list[Band], list[str]]] = field(default_factory=dict)
+    took_wave_unit: bool = False
+    """Whether a curve took the unit of wavelength that was given for spectra."""
 
     @property
     def bands(self) -> list[Band]:
@@ -76,21 +81,45 @@ def choose_bands(
     limits: Limits,
     wave_unit: str | None = None,
     counts_energy: bool = False,
+    band_wave_unit: str | None = None,
+    band_columns: Sequence[str] = (),
 ) -> BandChoice:
-    """Without a `scale`, systems keep their own and curves are on the AB scale."""
+    """Without a `scale`, systems keep their own and curves are on the AB scale.
+
+    A band is a name, a file, or NAME=FILE. `wave_unit` is that of the spectra, and stands in for `band_wave_unit`.
+    """
     if not systems and not bands:
         raise UsageError("name a --band or a --system; `xpcal info bands` and `xpcal info systems` list them")
-    filter_files = [name for name in bands if is_filter_xml(name)]
-    tables = [_on_scale(load_system(name), scale) for name in dict.fromkeys([*systems, *filter_files])]
-    curves = [load_band(name, wave_unit, counts_energy) for name in dict.fromkeys(bands) if name not in filter_files]
+    filter_files = [value for value in bands if is_filter_xml(split_band(value)[1])]
+    tables = [_on_scale(_named_system(value), scale) for value in dict.fromkeys([*systems, *filter_files])]
+    options = CurveOptions(band_wave_unit, tuple(band_columns), wave_unit, counts_energy)
+    given = load_curves([value for value in dict.fromkeys(bands) if value not in filter_files], options)
+    curves = [curve for each in given for curve in _usable(each.curves, limits)]
     vega = curve_library().vega if curves and scale == VEGA else None
-    choice = BandChoice(tuple(tables), tuple(Band.of(limits.admit(curve), vega) for curve in curves), limits)
+    admitted = tuple(Band.of(limits.admit(curve), vega) for curve in curves)
+    choice = BandChoice(tuple(tables), admitted, limits, took_wave_unit=any(each.took_wave_unit for each in given))
     name, count = Counter(band.name for band in choice.bands).most_common(1)[0]
     if count > 1:
-        raise UsageError(f"two bands would both be called {name}; drop one, or rename its file")
+        raise UsageError(f"two bands would both be called {name}; drop one, or name it with --band NAME=FILE")
     for spoilt in (name for system in tables for name in system.spoilt_bands):
         warn(f"DPAC's table for {spoilt} has overflowed, so its values mean nothing; they are written as published")
     return choice
+
+
+def _named_system(value: str) -> System:
+    name, source = split_band(value)
+    system = load_system(source)
+    return replace(system, name=name) if name else system
+
+
+def _usable(curves: list[Passband], limits: Limits) -> list[Passband]:
+    """Those of one file's curves that Gaia covers. If it covers none, all are kept, for the first to be refused."""
+    usable = [curve for curve in curves if not limits.shortfall(curve)]
+    if 0 < len(usable) < len(curves):
+        names = ", ".join(curve.name for curve in curves if limits.shortfall(curve))
+        low, high = limits.wavelength_range
+        warn(f"left out, as too much of them lies outside {low:g}-{high:g} nm: {names}; --max-missing allows more")
+    return usable or curves
 
 
 def has_official_inverse(model: Model) -> bool:

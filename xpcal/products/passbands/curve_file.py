@@ -1,22 +1,33 @@
-"""Reading a filter's curve: two columns of text, SVO's VOTable or text, or speclite's ECSV."""
+"""Reading the curves of filters: one or several to a file, in any table, as a transmission or an optical density."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.errors import DataError
+from xpcal.errors import DataError, guess
 from xpcal.formats.files.streams import label_of
 from xpcal.formats.readers import fields
+from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.formats.readers.spelling import BadCell
+from xpcal.products import units
 from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
-from xpcal.products.spectra.samples import find_sample_fields, read_samples
-from xpcal.products.spectra.wavelengths import in_nanometres, rising_order, wavelength_scale
+from xpcal.products.lists.loaded import LoadedTable, load_rows
+from xpcal.products.passbands import curve_checks
+from xpcal.products.spectra.air import to_vacuum
+from xpcal.products.spectra.columns import chosen_columns, find_column, wavelength_column, with_role
+from xpcal.products.spectra.evidence import counts_rows
+from xpcal.products.spectra.names import ERRORS, WAVELENGTHS, Role, is_unnamed, meaning_in
+from xpcal.products.spectra.settling import Settled, settle
+from xpcal.products.spectra.statements import AIR, Weight, detector_statement, medium_of, wave_statements
+from xpcal.products.spectra.wavelengths import in_nanometres, rising_order
 
-# Measured curves dip a little below zero.
-_NEGATIVE_NOISE = 0.02
+_BAND_NAMES = ("band", "filter", "filter_name", "band_name", "passband", "channel")
+_CHOOSE = "choose the columns with --band-columns WAVE,RESPONSE, by name or by number from 1"
 
 
 @dataclass(frozen=True)
@@ -25,49 +36,158 @@ class PassbandFile:
 
     stem: str
     wavelength: Floats
-    """nm, rising."""
+    """The wavelengths are in nm, and rise."""
     response: Floats
-    """On any scale, and nowhere negative."""
+    """The response is on any scale, and nowhere negative."""
     counts_energy: bool | None
     """None if the file does not say whether its detector counts energy or photons."""
+    part: str = ""
+    """The name that tells it from the other curves in its file, if there are any."""
+    took_wave_unit: bool = False
+    """Whether its unit of wavelength is the one that was given for spectra."""
 
 
-def read_passband(path: str, wave_unit: str | None = None) -> PassbandFile:
-    """The one curve in a file. `wave_unit` is used only if the file declares none."""
-    curves = [
-        curve for _, table in tables_of_kind(path, [Kind.PASSBAND, Kind.SPECTRA]) for curve in _read(table, wave_unit)
-    ]
+@dataclass(frozen=True)
+class CurveOptions:
+    """What the user says of files of curves."""
+
+    wave_unit: str | None = None
+    columns: tuple[str, ...] = ()
+    """That of the wavelengths and then those of the responses, each by its name or its number from 1."""
+    spectra_wave_unit: str | None = None
+    """Stands in for `wave_unit`, unless the numbers rule it out."""
+    counts_energy: bool = False
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.PASSBAND
+
+    def claims(self, table: TableInput, kind: Kind) -> bool:
+        """Whether a table of some other kind could hold curves, as one with a column for each band does."""
+        if kind not in (Kind.OTHER, Kind.PHOTOMETRY, Kind.CURVE):
+            return False
+        if self.columns:
+            return table.format not in ("FITS", "VOTable") or all(find_column(table, word) for word in self.columns)
+        return kind is Kind.OTHER and wavelength_column(table) is not None
+
+
+def read_passband(path: str, wave_unit: str | None = None, counts_energy: bool = False) -> PassbandFile:
+    """The one curve in a file. The unit and the way of counting are what the user says, which the file may override."""
+    curves = read_passbands(path, CurveOptions(wave_unit, counts_energy=counts_energy))
     if len(curves) != 1:
         raise DataError(f"{label_of(path)}: holds {len(curves)} curves; give one passband in each file")
     return curves[0]
 
 
-def _read(table: TableInput, wave_unit: str | None) -> list[PassbandFile]:
-    found = find_sample_fields(table, fields.WAVELENGTH, fields.RESPONSE)
-    declared = (found.grid.unit if found.grid else "") or str(table.meta.get("wavelengthunit", ""))
-    scale = wavelength_scale(table.label, declared, wave_unit)
-    # SVO's DetectorType is 0 for an energy counter and 1 for a photon counter.
-    detector = {"0": True, "1": False}.get(str(table.meta.get("detectortype")).strip())
-    counts_energy = {"energy_response": True, "photon_response": False}.get(found.value.key, detector)
+def read_passbands(path: str, options: CurveOptions) -> list[PassbandFile]:
+    """Every curve in a file: in columns side by side, in rows with the name of their band, or in several tables."""
     curves = []
-    for samples in read_samples(table, found):
-        if samples.fault:
-            raise DataError(str(samples.fault))
-        try:
-            order = rising_order(samples.grid)
-            response = samples.value[order]
-            wavelength = in_nanometres(samples.grid[order], scale, response)
-            _check_response(wavelength, response)
-        except BadCell as error:
-            raise DataError(f"{table.label}: {error}") from error
-        curves.append(PassbandFile(table.stem, wavelength, np.maximum(response, 0.0), counts_energy))
-    return curves
+    for _, table in tables_of_kind(path, [Kind.PASSBAND, Kind.SPECTRA], [options]):
+        name = str(table.meta.get("extname") or table.stem)
+        curves += [(name, curve) for curve in passbands_in(table, options)]
+    if len(curves) == 1:
+        return [replace(curves[0][1], part="")]
+    parts = [curve.part or name for name, curve in curves]
+    if len(set(parts)) < len(parts):
+        parts = [f"{part}_{number}" for number, part in enumerate(parts, 1)]
+    return [replace(curve, part=part) for part, (_, curve) in zip(parts, curves, strict=True)]
 
 
-def _check_response(wavelength: Floats, response: Floats) -> None:
-    if not np.isfinite(response).all():
-        raise BadCell(f"has no response at {wavelength[~np.isfinite(response)][0]:g} nm; fill it in or remove the row")
-    if len(response) < 2 or response.max() <= 0:
-        raise BadCell("a passband needs two or more rows, and a response above zero")
-    if response.min() < -_NEGATIVE_NOISE * response.max():
-        raise BadCell(f"has a response of {response.min():g}; give a transmission, not its logarithm")
+def passbands_in(table: TableInput, options: CurveOptions) -> Iterator[PassbandFile]:
+    """The curves of one open table."""
+    rows = load_rows(table)
+    band = table.find(*_BAND_NAMES, *fields.SOURCE_ID)
+    grid, responses = _columns(rows, band, options)
+    wave = _wave_unit(table, grid, options)
+    wavelength = rows.array(grid.name) if rows.holds_arrays(grid) else rows.numbers(grid.name)
+    names = np.array(rows.texts(band.name)) if band and len(rows) == len(wavelength) else np.full(len(wavelength), "")
+    for column in responses:
+        values = rows.array(column.name) if rows.holds_arrays(column) else rows.numbers(column.name)
+        if len(values) != len(wavelength):
+            raise DataError(f"{table.label}: has {len(values)} responses for {len(wavelength)} wavelengths; mend it")
+        for name in dict.fromkeys(names.tolist() or [""]):
+            part = "_".join(filter(None, (name, column.name.partition("(")[0].strip() * (len(responses) > 1))))
+            # Curves side by side seldom cover the same wavelengths.
+            chosen = (names == name) & ~(np.isnan(values) & (len(responses) > 1 or np.isnan(wavelength)))
+            try:
+                curve = _curve(table, grid, column, wavelength[chosen], values[chosen], wave, options)
+            except BadCell as error:
+                raise DataError(f"{table.label}: {f'band {part}: ' * bool(part)}{error}") from error
+            yield replace(curve, part=re.sub(r"[^\w+-]+", "_", part))
+
+
+def _columns(rows: LoadedTable, band: Field | None, options: CurveOptions) -> tuple[Field, list[Field]]:
+    table = rows.header
+    if options.columns:
+        first, *rest = chosen_columns(table, options.columns, "--band-columns")
+        return first, rest
+    named = wavelength_column(table)
+    grid = named or table.fields[0]
+    if not named and len(table.fields) > 2 and counts_rows(rows.numbers(grid.name)):
+        raise DataError(
+            f"{table.label}: column 1 looks like a row number; choose the columns, as with --band-columns 2,3"
+        )
+    others = [
+        column
+        for column in table.fields
+        if column not in (grid, band) and meaning_in(table, column).role not in (*ERRORS, *WAVELENGTHS)
+    ]
+    others = others[:1] + [column for column in others[1:] if not re.search(r"err|sig|unc|std|^e_", column.key)]
+    if plain := table.find(*fields.RESPONSE) or next(iter(with_role(table, [Role.RESPONSE])), None):
+        return grid, [plain]
+    if len(others) == 1:
+        return grid, others
+    has_names = named and not any(map(is_unnamed, others))
+    if has_names and (bands := with_role(table, [Role.RESPONSE], False) or list(filter(rows.holds_numbers, others))):
+        return grid, bands
+    if len(table.fields) == 3 and others:
+        guess(f"{table.label}: column 2 is taken as the response, and 3 is left out; --band-columns picks others")
+        return grid, others[:1]
+    raise DataError(f"{table.label}: cannot tell which of {table.describe_columns()} hold the curve; {_CHOOSE}")
+
+
+def _wave_unit(table: TableInput, grid: Field, options: CurveOptions) -> Settled[units.WaveUnit]:
+    option, is_shared = options.wave_unit or options.spectra_wave_unit, not options.wave_unit
+    return settle(table.label, wave_statements(table, grid), option, "--band-wave-unit", units.wave_unit, is_shared)
+
+
+def _curve(
+    table: TableInput,
+    grid: Field,
+    column: Field,
+    wavelength: Floats,
+    values: Floats,
+    wave: Settled[units.WaveUnit],
+    options: CurveOptions,
+) -> PassbandFile:
+    if not len(wavelength):
+        raise BadCell("has no rows")
+    if not np.isfinite(wavelength).all():
+        raise BadCell("has a response with no wavelength; fill it in or remove the row")
+    order = rising_order(wavelength)
+    wavelength, values = wavelength[order], values[order]
+    response = curve_checks.as_response(table, column, values)
+    scale = curve_checks.wave_scale(table.label, wavelength, response, wave, is_shared=not options.wave_unit)
+    nanometres = in_nanometres(wavelength, scale, response)
+    curve_checks.check_response(nanometres, response)
+    if medium_of(table, grid) == AIR:
+        nanometres = to_vacuum(nanometres)
+    took_unit = scale not in (None, 1.0) and not wave.statement and not options.wave_unit
+    return PassbandFile(
+        table.stem, nanometres, np.maximum(response, 0.0), _counts_energy(table, column, options), "", took_unit
+    )
+
+
+def _counts_energy(table: TableInput, column: Field, options: CurveOptions) -> bool | None:
+    if not (said := detector_statement(table, column)):
+        return None
+    if options.counts_energy and said.text != "energy":
+        if said.weight is Weight.REMARK:
+            guess(f"{table.label}: is read with --response energy, though a comment says that it counts photons")
+            return None
+        guess(f"{table.label} says that it counts photons, and is taken at its word, despite --response energy")
+    return said.text == "energy"
+
+
+def _read(table: TableInput, wave_unit: str | None) -> list[PassbandFile]:
+    return list(passbands_in(table, CurveOptions(spectra_wave_unit=wave_unit)))

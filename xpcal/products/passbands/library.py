@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -11,8 +11,9 @@ import numpy as np
 
 from xpcal.arrays import Floats
 from xpcal.data import FOLDER
-from xpcal.errors import DataError, UsageError, warn
+from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.streams import STDIN
+from xpcal.formats.files.urls import is_url
 from xpcal.formats.stored.fits_container import read_record
 from xpcal.formats.writers.output_table import Table
 from xpcal.photometry.magnitudes import Vega
@@ -29,7 +30,7 @@ class CurveLibrary:
 
     names: tuple[str, ...]
     packages: tuple[str, ...]
-    """Where each comes from."""
+    """The library that each curve comes from."""
     starts: tuple[int, ...]
     """The first sample of each curve, and the end of the last."""
     samples: Floats
@@ -37,7 +38,7 @@ class CurveLibrary:
     vega: Vega
 
     def curve(self, name: str) -> Passband:
-        """By its exact name."""
+        """The curve of exactly this name."""
         index = self.names.index(name)
         wavelength, response = self.samples[:, self.starts[index] : self.starts[index + 1]].astype(float)
         return Passband(name, wavelength, response)
@@ -53,18 +54,14 @@ def load_band(name: str, wave_unit: str | None = None, counts_energy: bool = Fal
     """The curve in a file, or a named one. The unit and the way of counting are for a file that states neither."""
     if not is_file(name):
         return curve_library().curve(match_name(name, curve_library().names, "band"))
-    found = read_passband(name, wave_unit)
-    curve = Passband(found.stem, found.wavelength, found.response, counts_energy)
-    if found.counts_energy is None:
-        return curve
-    if counts_energy and not found.counts_energy:
-        warn(f"{name} says that it counts photons, and is taken at its word")
-    return replace(curve, counts_energy=found.counts_energy)
+    found = read_passband(name, wave_unit, counts_energy)
+    counts_energy = counts_energy if found.counts_energy is None else found.counts_energy
+    return Passband(found.stem, found.wavelength, found.response, counts_energy)
 
 
 def is_file(name: str) -> bool:
     """Whether a value of --band or --system is meant as a path."""
-    if name == STDIN or (Path(name).exists() and not Path(name).is_dir()):
+    if name == STDIN or is_url(name) or (Path(name).exists() and not Path(name).is_dir()):
         return True
     if "/" in name or re.search(r"\.[A-Za-z]\w*$", name):
         raise DataError(f"{name}: cannot be opened: there is no such file")
@@ -81,7 +78,7 @@ def match_name(given: str, names: Iterable[str], kind: str) -> str:
     # Names that hold each of its words in turn come first: sdss2010-g for sdss-g.
     words = r"\d*".join(map(re.escape, re.split(r"[\s_-]+", given.lower())[:4]))
     near = [plain for plain in sorted(by_plain) if re.search(words + "$" * (len(given) < 3), plain)]
-    near = list(dict.fromkeys(near + get_close_matches(_plain(given), by_plain, 3, 0.6)))
+    near = list(dict.fromkeys(near + get_close_matches(_plain(given), by_plain)))
     hint = f"did you mean {', '.join(by_plain[plain] for plain in near[:6])}? " if near else ""
     raise UsageError(f"no {kind} {given}; {hint}`xpcal info {kind}s` lists them, or give a file")
 

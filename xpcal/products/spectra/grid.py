@@ -8,6 +8,7 @@ import numpy as np
 from xpcal import limits
 from xpcal.arrays import Floats
 from xpcal.errors import DataError, UsageError
+from xpcal.formats.files.urls import is_url
 from xpcal.formats.readers import fields
 from xpcal.products.spectra.wavelengths import wavelength_scale
 
@@ -15,7 +16,8 @@ from xpcal.products.spectra.wavelengths import wavelength_scale
 def read_grid(text: str, correlated: bool = False) -> Floats:
     """The points in the order given. A file gives its column `wavelength` or `u`, or else its only one."""
     most = limits.CORRELATED_GRID_POINTS if correlated else limits.GRID_POINTS
-    return _from_file(text, most) if ":" not in text or Path(text).exists() else _from_range(text, most)
+    is_file = ":" not in text or is_url(text) or Path(text).exists()
+    return _from_file(text, most) if is_file else _from_range(text, most)
 
 
 def _check_size(text: str, size: int, most: int) -> None:
@@ -40,7 +42,7 @@ def _from_range(text: str, most: int) -> Floats:
 def _from_file(path: str, most: int) -> Floats:
     from xpcal.products.lists.loaded import load_table
 
-    if path != "-" and not Path(path).exists():
+    if path != "-" and not is_url(path) and not Path(path).exists():
         raise UsageError(f"--grid {path} is neither a file nor START:STOP:STEP, as in 336:1020:2")
     table = load_table(path)
     header, names = table.header, (*fields.WAVELENGTH, "u")
@@ -50,7 +52,9 @@ def _from_file(path: str, most: int) -> Floats:
         unnamed = len(header.fields) == 1 or header.fields[0].name == "col1"
         column = header.fields[0] if unnamed else header.require(*names)
         scale = wavelength_scale(header.label, column.unit, None) if column.key != "u" else None
-        grid = table.numbers(column.name) / (1 / (scale or 1.0))
+        # GaiaXPy saves a grid as one cell, in a column of this name.
+        values = table.array(column.name) if column.key == "pos" else table.numbers(column.name)
+        grid = values / (1 / (scale or 1.0))
     if not len(grid) or not np.isfinite(grid).all():
         raise DataError(f"{header.label}: a grid needs a number in every row")
     # A table of several spectra goes through its grid once for each.

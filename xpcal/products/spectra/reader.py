@@ -9,31 +9,57 @@ from typing import Any, ClassVar
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.errors import DataError
+from xpcal.errors import DataError, guess
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import CHUNK_BYTES, BadRow, TableInput
 from xpcal.formats.readers.spelling import BadCell
 from xpcal.formats.writers.schema import join_columns
 from xpcal.observables import BANDS, InternalSpectra, Spectra
-from xpcal.products import units
 from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, read_batches, units_of
+from xpcal.products.spectra.columns import find_column, spectrum_fields
+from xpcal.products.spectra.evidence import GAIA_RANGE, counts_rows
+from xpcal.products.spectra.gaps import without_bad_pixels
+from xpcal.products.spectra.interpretation import Given, Interpretation
+from xpcal.products.spectra.lost_grid import assumed_grid
+from xpcal.products.spectra.names import Role
 from xpcal.products.spectra.samples import SampleFields, Samples, find_sample_fields, read_samples
-from xpcal.products.spectra.wavelengths import in_nanometres, rising_order, wavelength_scale
-
-_ASSUMED_FLUX_UNIT = "no flux unit for {sources} with wavelengths not in nm; taken as W/m2/nm, unless --flux-unit says"
+from xpcal.products.spectra.wavelengths import rising_order, starts_again
 
 
 @dataclass(frozen=True)
 class SpectraReader:
-    """Spectra and SEDs. The units are used only for a file that declares none."""
+    """Spectra and SEDs. The units, the medium and the grid are used only for a file that does not state its own."""
 
     kind: ClassVar[Kind] = Kind.SPECTRA
 
     wave_unit: str | None = None
     flux_unit: str | None = None
     correlations: bool = False
+    columns: tuple[str, ...] = ()
+    """Those of the wavelengths, the fluxes and perhaps the errors, each by its name or its number from 1."""
+    air: bool = False
+    grid: str | None = None
+    """START:STOP:STEP in nm, or a file, for arrays of fluxes that have lost their grid."""
+    shares_wave_unit: bool = False
+    """Whether a passband took `wave_unit` too, so that it may not be meant for the spectra."""
+    any_scale: bool = False
+    """Whether only the shape of a spectrum matters, so that the size of its fluxes draws no warning."""
+
+    @property
+    def internal(self) -> "InternalReader":
+        """The reader of internal spectra with the same options."""
+        return InternalReader(self.grid)
+
+    def claims(self, table: TableInput, kind: Kind) -> bool:
+        """Whether the options say that a table holds spectra, though its columns do not show it."""
+        if kind in (Kind.XP, Kind.INTERNAL):
+            return False
+        if self.columns:
+            # In a format with several tables, it may be another that has the columns.
+            return table.format not in ("FITS", "VOTable") or all(find_column(table, word) for word in self.columns)
+        return bool(self.grid) and kind is Kind.OTHER and any(column.key in fields.FLUX for column in table.fields)
 
     def used_fields(self, table: TableInput) -> list[Field]:
         return self._fields(table).columns
@@ -42,59 +68,55 @@ class SpectraReader:
         self, table: TableInput, keep: Sequence[Field], max_rows: int
     ) -> Iterator[Callable[[], Batch[Spectra]]]:
         found = self._fields(table)
-        declared = found.grid.unit if found.grid else str(table.meta.get("wavelength_unit", ""))
-        scale = wavelength_scale(table.label, declared or str(table.meta.get("wavelengthunit", "")), self.wave_unit)
+        # A grid that is assumed or given is in nm, whatever unit the wavelengths of other files have.
+        wave_unit = self.wave_unit if found.grid or found.common_grid is not None else None
+        given = Given(wave_unit, self.flux_unit, self.air, bool(self.columns), self.shares_wave_unit, self.any_scale)
+        if not found.grid and found.common_grid is None:
+            table = replace(table, meta=table.meta | {"wavelength_unit": "nm"})
+        reading = Interpretation.of(table, found, given)
         for group in _groups(read_samples(table, found, keep), max_rows):
             if not group and not found.source_id:
                 raise DataError(f"{table.label}: has no rows")
-            yield partial(self._parse, table.label, found, scale, group, keep)
+            yield partial(_parse, reading, found, group, keep)
 
     def _fields(self, table: TableInput) -> SampleFields:
-        found = find_sample_fields(table, fields.WAVELENGTH, fields.FLUX)
-        return found if self.correlations else replace(found, correlations=None)
+        found = spectrum_fields(table, self.columns)
+        assume = partial(assumed_grid, table, "wavelength", given=self.grid)
+        return replace(found, correlations=found.correlations if self.correlations else None, assume_grid=assume)
 
-    def _parse(
-        self, label: str, found: SampleFields, scale: float | None, group: list[Samples], keep: Sequence[Field]
-    ) -> Batch[Spectra]:
-        good = [curve for curve in group if not curve.fault]
-        rejected = [curve.fault for curve in group if curve.fault]
-        try:
-            spectra = self._spectra(label, found, scale, good)
-        except BadCell as error:
-            column = found.grid.name if found.grid else ""
-            rejected += [BadRow(label, curve.row, str(curve.source_id), column, str(error)) for curve in good]
-            good, spectra = [], self._spectra(label, found, scale, [])
-        batch = _batch(spectra, label, good, rejected, keep)
-        if scale not in (None, 1.0) and not units.is_given(found.value.unit) and not self.flux_unit:
-            batch.notes[_ASSUMED_FLUX_UNIT] += len(good)
-        return batch
 
-    def _spectra(self, label: str, found: SampleFields, scale: float | None, curves: list[Samples]) -> Spectra:
-        if not curves:
-            return Spectra(np.empty(0, np.int64), np.array([330.0, 1050.0]), np.empty((0, 2)))
-        if not len(curves[0].grid):
-            raise BadCell("has no wavelengths")
-        order = rising_order(curves[0].grid)
-        flux = _stacked(curves, "value")[:, order]
-        wavelength = in_nanometres(curves[0].grid[order], scale, flux[0])
-        factor = self._flux_factor(label, found.value.unit, wavelength)
-        error = correlations = None
-        if found.error:
-            own_unit = units.is_given(found.error.unit) and found.error.unit != found.value.unit
-            error_factor = self._flux_factor(label, found.error.unit, wavelength) if own_unit else factor
-            error = _stacked(curves, "error")[:, order] * error_factor
-        if curves[0].correlations is not None and isinstance(order, slice):
-            correlations = _stacked(curves, "correlations")
-        return Spectra(_ids(curves), wavelength, flux * factor, error, correlations)
+def _parse(reading: Interpretation, found: SampleFields, group: list[Samples], keep: Sequence[Field]) -> Batch[Spectra]:
+    good = [curve for curve in group if not curve.fault]
+    rejected = [curve.fault for curve in group if curve.fault]
+    try:
+        spectra = _spectra(reading, good)
+    except BadCell as error:
+        column = found.grid.name if found.grid else ""
+        rejected += [BadRow(reading.label, curve.row, str(curve.source_id), column, str(error)) for curve in good]
+        good, spectra = [], _spectra(reading, [])
+    return _batch(spectra, reading.label, good, rejected, keep)
 
-    def _flux_factor(self, label: str, declared: str, wavelength: Floats) -> Floats | float:
-        for unit in filter(units.is_given, (declared, self.flux_unit or "")):
-            try:
-                return units.flux_factor(unit, wavelength)
-            except units.UnknownUnit as error:
-                if not self.flux_unit:
-                    raise DataError(f"{label}: {error}; name the unit with --flux-unit") from error
-        return 1.0
+
+def _spectra(reading: Interpretation, curves: list[Samples]) -> Spectra:
+    if not curves:
+        return Spectra(np.empty(0, np.int64), np.array(GAIA_RANGE), np.empty((0, 2)))
+    first = curves[0]
+    if not len(first.grid):
+        raise BadCell("has no wavelengths")
+    if first.error is not None and reading.error_role is None and counts_rows(first.grid):
+        raise BadCell("column 1 looks like a row number; choose the columns, as with --columns 2,3")
+    order = rising_order(first.grid)
+    if not isinstance(order, slice) and starts_again(first.grid):
+        guess(f"{reading.label}: its wavelengths start again, and are sorted into one spectrum; give each a source_id")
+    errors = None if first.error is None else _stacked(curves, "error")[:, order]
+    wavelength, flux, error = reading.convert(first.grid[order], _stacked(curves, "value")[:, order], errors)
+    is_correlated = first.correlations is not None and isinstance(order, slice)
+    spectra = Spectra(
+        _ids(curves), wavelength, flux, error, _stacked(curves, "correlations") if is_correlated else None
+    )
+    if errors is not None and reading.error_role is Role.INVERSE_VARIANCE and (bad := errors <= 0).any():
+        return without_bad_pixels(spectra, bad, reading.label)
+    return spectra
 
 
 @dataclass(frozen=True)
@@ -102,6 +124,9 @@ class InternalReader:
     """Internal spectra, with each source's BP and RP next to each other."""
 
     kind: ClassVar[Kind] = Kind.INTERNAL
+
+    grid: str | None = None
+    """START:STOP:STEP in pixels, or a file, for arrays of fluxes that have lost their grid."""
 
     def used_fields(self, table: TableInput) -> list[Field]:
         return self._fields(table).columns
@@ -113,10 +138,10 @@ class InternalReader:
         for group in _groups(_paired(read_samples(table, found, keep), table.label), max_rows):
             yield partial(self._parse, table.label, group, keep)
 
-    @staticmethod
-    def _fields(table: TableInput) -> SampleFields:
+    def _fields(self, table: TableInput) -> SampleFields:
         found = find_sample_fields(table, ("u", "pseudo_wavelength"), fields.FLUX)
-        return replace(found, band=table.require("band", "xp"))
+        assume = partial(assumed_grid, table, "u", given=self.grid)
+        return replace(found, band=table.require("band", "xp"), assume_grid=assume)
 
     @staticmethod
     def _parse(label: str, group: list[Samples], keep: Sequence[Field]) -> Batch[InternalSpectra]:

@@ -1,7 +1,7 @@
 """Sampled curves, one at a time, from a table with a row for each curve or a row for each sample."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -12,12 +12,16 @@ from xpcal import limits
 from xpcal.arrays import AnyArray, Floats, Integers
 from xpcal.errors import DataError
 from xpcal.formats.files.streams import too_large
-from xpcal.formats.readers import fields, spelling
+from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, Chunk, TableInput
 from xpcal.formats.writers.output_table import CORRELATIONS, Column, Verbatim
+from xpcal.products.choice import table_id
+from xpcal.products.spectra.lost_grid import stated_grid
 
 _NO_PLACE = "is missing or infinite for a sample that has a value; fill it in, or remove the sample"
+_MOST_LONE_SAMPLES = 10_000
+"""Sources with a single sample that are remembered, to see whether they come again."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,9 @@ class SampleFields:
     source_id: Field | None = None
     band: Field | None = None
     common_grid: Floats | None = None
-    """From the metadata, if no column has the grid."""
+    """The grid from the metadata, if no column has it."""
+    assume_grid: Callable[[int], Floats] | None = None
+    """Gives a grid for arrays of some size, if the table has none at all."""
 
     @property
     def columns(self) -> list[Field]:
@@ -59,8 +65,7 @@ def find_sample_fields(table: TableInput, grid_names: Sequence[str], value_names
     """The columns by their names, or by their order where a table of two or three has other names."""
     source_id, error = table.find(*fields.SOURCE_ID), table.find(*fields.FLUX_ERROR)
     grid, value = table.find(*grid_names), table.find(*value_names)
-    if not grid and value and grid_names[0] in table.meta:
-        common = _numbers(table.meta[grid_names[0]], table.label)
+    if not grid and value and ((common := stated_grid(table, grid_names[0])) is not None or source_id):
         return SampleFields(None, value, error, table.find(CORRELATIONS, "correlation"), source_id, None, common)
     others = [column for column in table.fields if column not in (source_id, error, grid, value)]
     if not source_id and len(table.fields) <= 3:
@@ -75,16 +80,19 @@ def find_sample_fields(table: TableInput, grid_names: Sequence[str], value_names
 def read_samples(table: TableInput, found: SampleFields, keep: Sequence[Field] = ()) -> Iterator[Samples]:
     """Each curve. One with no id takes that in the file's header, or else the file's stem."""
     held: list[Samples] = []
+    lone: dict[tuple[str, str], float] = {}
     for chunk in table.chunks([*found.columns, *keep]):
         if not chunk.size:
             return
-        ids = chunk.ids(found.source_id) if found.source_id else np.full(chunk.size, _table_id(table), object)
+        if not found.grid and found.common_grid is None:
+            found = replace(found, common_grid=_assumed_grid(chunk, found))
+        ids = chunk.ids(found.source_id) if found.source_id else np.full(chunk.size, table_id(table), object)
         bands = np.array([text.strip().lower() for text in chunk.texts(found.band)]) if found.band else None
         kept = {column.name: chunk.column(column) for column in keep}
         if found.common_grid is not None or any(map(chunk.holds_arrays, filter(None, (found.value, found.grid)))):
             yield from _row_for_each_curve(chunk, found, ids, bands, kept)
             continue
-        for piece in _pieces(chunk, found, ids, bands, kept, held):
+        for piece in _pieces(chunk, found, ids, bands, kept, held, lone):
             if held and not _continues(held, piece, found):
                 yield _joined(held)
                 held.clear()
@@ -95,18 +103,10 @@ def read_samples(table: TableInput, found: SampleFields, keep: Sequence[Field] =
         yield _joined(held)
 
 
-def _table_id(table: TableInput) -> int | str:
-    try:
-        return spelling.parse_id(str(table.meta.get("source_id") or table.meta.get("sourceid") or table.stem))
-    except spelling.BadCell:
-        return table.stem
-
-
-def _numbers(values: Any, label: str) -> Floats:
-    try:
-        return np.array(values, np.float64).reshape(-1)
-    except (ValueError, TypeError) as error:
-        raise DataError(f"{label}: the grid in its header is not a list of numbers; write the file again") from error
+def _assumed_grid(chunk: Chunk, found: SampleFields) -> Floats:
+    if not (found.assume_grid and chunk.holds_arrays(found.value)):
+        raise DataError(f"{chunk.label}: has fluxes but no column of wavelengths; add one, or name it with --columns")
+    return found.assume_grid(int(replace(chunk, problems={}).arrays(found.value, 1)[1].max()))
 
 
 def _row_for_each_curve(
@@ -152,6 +152,7 @@ def _pieces(
     bands: AnyArray | None,
     kept: dict[str, Column],
     held: list[Samples],
+    lone: dict[tuple[str, str], float],
 ) -> Iterator[Samples]:
     """The runs of rows that belong to one curve. The first and last may be parts of longer ones."""
     assert found.grid
@@ -160,8 +161,18 @@ def _pieces(
     correlations = chunk.arrays(found.correlations)[0] if found.correlations else None
     chunk.flag(~np.isfinite(grid) & ~np.isnan(values), found.grid, _NO_PLACE)
     faults = chunk.bad_rows(ids)
-    changes = (ids[1:] != ids[:-1]) | (False if bands is None else bands[1:] != bands[:-1])
+    changes = (ids[1:] != ids[:-1] if found.source_id else False) | (
+        False if bands is None else bands[1:] != bands[:-1]
+    )
     edges = [0, *(np.flatnonzero(changes) + 1).tolist(), chunk.size]
+    # The first and the last run may go on in another chunk.
+    for row in (low for low, high in pairwise(edges[1:-1]) if high - low == 1 and low not in chunk.problems):
+        key = str(ids[row]), "" if bands is None else bands[row]
+        if lone.get(key, grid[row]) != grid[row] and np.isfinite(grid[row]):
+            reason = f"the source's samples do not stand together; sort the rows by source_id, then {found.grid.name}"
+            raise DataError(str(BadRow(chunk.label, chunk.first_row + row, key[0], "", reason)))
+        if len(lone) < _MOST_LONE_SAMPLES:
+            lone[key] = grid[row]
     for low, high in pairwise(edges):
         source, band = ids[low : low + 1].tolist()[0], "" if bands is None else bands[low]
         # A source that is listed twice running starts its grid again.
