@@ -28,7 +28,8 @@ def test_a_cone_to_photometry(tmp_path):
 def test_a_list_to_a_file_for_each_star(tmp_path):
     (tmp_path / "targets.csv").write_text(f"source_id\n{GD_71}\n102\n")
     run_script(
-        "xpcal fetch --ids-from targets.csv | xpcal sample-ecs --split spectra --to-wave-unit angstrom --to-flux-unit flam",
+        "xpcal fetch --ids-from targets.csv | "
+        "xpcal sample-ecs --split spectra --to-wave-unit angstrom --to-flux-unit flam",
         tmp_path,
     )
     assert sorted(path.name for path in tmp_path.glob("spectra/*")) == ["102.csv", f"{GD_71}.csv"]
