@@ -8,13 +8,14 @@ import numpy as np
 from astropy import units
 from astropy.table import Table
 
-from xpcal.api.running import as_texts, run
+from xpcal.api.running import as_text, as_texts, run
 from xpcal.arrays import Floats
 from xpcal.errors import UsageError
 from xpcal.model import Model
 from xpcal.photometry.photometer import TOLERANCE
 from xpcal.products import models
 from xpcal.products.conversion import table_of, whole_readers
+from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.grid import read_grid
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.runner.job import Job
@@ -41,7 +42,7 @@ def read(source: Any, *, ids: Any = None, to_wave_unit: Any = None, to_flux_unit
     """Any table that xpcal reads, with all its columns, as `xpcal convert` would write it.
 
     Spectra come in nm and W m⁻² nm⁻¹, with a row for each source. `reading` may have `wave_unit`, `flux_unit`,
-    `columns` and `air`, for spectra that do not say these of themselves.
+    `columns`, `air` and `input_grid`, for spectra that do not say these of themselves.
     """
     job = Job(whole_readers(_spectra_reader(**reading)), table_of)
     return run(job, source, ids, to_wave_unit=to_wave_unit, to_flux_unit=to_flux_unit)
@@ -100,6 +101,8 @@ def synphot(
     bands: Names = (),
     systems: Names = (),
     model: Name | Model = "dr3",
+    band_wave_unit: Any = None,
+    band_columns: Any = (),
     mag: str | None = None,
     response: str = "photon",
     max_missing: float = TOLERANCE,
@@ -127,6 +130,8 @@ def synphot(
         _spectra_reader(**reading),
         bands=as_texts(bands),
         systems=as_texts(systems),
+        band_wave_unit=as_text(band_wave_unit),
+        band_columns=",".join(as_texts(band_columns)) or None,
         mag=_one_of("mag", mag and mag.lower(), None, "ab", "vega"),
         response=_one_of("response", response.lower(), "photon", "energy"),
         max_missing=max_missing,
@@ -185,9 +190,11 @@ def simulate(
     return run(job, source, ids, keep, join)
 
 
-def _spectra_reader(wave_unit: Any = None, flux_unit: Any = None) -> SpectraReader:
-    wave, flux = (None if unit is None else str(unit) for unit in (wave_unit, flux_unit))
-    return SpectraReader(wave, flux)
+def _spectra_reader(
+    wave_unit: Any = None, flux_unit: Any = None, columns: Any = (), air: bool = False, input_grid: Name | None = None
+) -> SpectraReader:
+    wave, flux, grid = map(as_text, (wave_unit, flux_unit, input_grid))
+    return SpectraReader(wave, flux, columns=column_words(",".join(as_texts(columns)) or None), air=air, grid=grid)
 
 
 def _grid(grid: Any, unit: Any, correlated: bool = False) -> Floats:

@@ -51,8 +51,9 @@ def run(
     output, captured = _Collected(), Captured()
     with _as_files([*sources, join], captured) as (*paths, joined), captured_warnings(captured):
         kept = tuple(name.strip() for names in as_texts(keep) for name in names.split(","))
-        wave, flux = (None if unit is None else str(unit) for unit in (to_wave_unit, to_flux_unit))
-        job, kept = Request(ids or (), None, kept, joined or None, wave, flux).applied_to(job)
+        job, kept = Request(
+            ids or (), None, kept, joined or None, as_text(to_wave_unit), as_text(to_flux_unit)
+        ).applied_to(job)
         tally = run_stream(job, paths, output, keep=kept, threads=usable_cores(), captured=captured)
         if job.choice:
             job.choice.check(tally.found, paths)
@@ -60,6 +61,11 @@ def run(
             warn(message)
     empty = Table({"source_id": np.empty(0, np.int64)})
     return to_astropy(output.tables or [empty], {"xpcal_version": __version__} | job.meta)
+
+
+def as_text(value: Any) -> str | None:
+    """A unit or a path as it would be typed, if one is given."""
+    return None if value is None else str(value)
 
 
 def as_texts(values: Any) -> tuple[str, ...]:

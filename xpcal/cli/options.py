@@ -45,9 +45,10 @@ def inputs_or_stdin(paths: Sequence[str]) -> list[str]:
 
 
 def possible_paths(given: dict[str, Any]) -> list[str]:
-    """Every text among the values of a command's options, since any may name an input."""
+    """Every text among the values of a command's options, since any may name an input, also as NAME=FILE."""
     values = [item for value in given.values() for item in (value if isinstance(value, tuple) else [value])]
-    return [value for value in values if isinstance(value, str)]
+    texts = [value for value in values if isinstance(value, str)]
+    return texts + [text.partition("=")[2] for text in texts if "=" in text]
 
 
 def check_stdin_once(inputs: Sequence[str]) -> None:
@@ -56,11 +57,11 @@ def check_stdin_once(inputs: Sequence[str]) -> None:
         raise UsageError("standard input can be read only once; name a file for one of the inputs")
 
 
-def require_flag(option: str, flag: str, given: bool) -> None:
+def require_flag(option: str, flag: str, given: bool, hint: str = "") -> None:
     """Refuse an option that was typed without the flag that it belongs to."""
     source = click.get_current_context().get_parameter_source(option)
     if source is click.core.ParameterSource.COMMANDLINE and not given:
-        raise UsageError(f"--{option.replace('_', '-')} has no effect without {flag}; add that, or drop it")
+        raise UsageError(f"--{option.replace('_', '-')} has no effect without {flag}; add that, or drop it{hint}")
 
 
 def stdin_has_data() -> bool:

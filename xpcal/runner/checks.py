@@ -32,5 +32,6 @@ def check_inputs(job: Job, paths: Sequence[str], headers: bool) -> None:
             raise DataError(f"{path}: cannot be opened: Permission denied")
         is_own_file = stat.S_ISREG(mode) and not path.startswith("/dev/")
         if headers and index < _MOST_HEADERS and (is_own_file or stat.S_ISDIR(mode)):
-            with captured_warnings(), closing(tables_of_kind(path, [each.kind for each in job.readers])) as tables:  # type: ignore[type-var]
+            kinds = [each.kind for each in job.readers]
+            with captured_warnings(), closing(tables_of_kind(path, kinds, job.readers)) as tables:  # type: ignore[type-var]
                 next(tables)

@@ -56,6 +56,6 @@ def command(model_name: str, sampled: bool, grid: str, **given: Any) -> Job:
       xpcal simulate sample_data/seds/sun_like.csv --g-mag 15 --noise --seed 1 -o xp.csv
       xpcal simulate sample_data/seds/quasar.csv --sampled --grid 10:50:1 | head -n 3
     """
-    options.require_flag("grid", "--sampled", sampled)
+    options.require_flag("grid", "--sampled", sampled, "; --input-grid is for spectra that have lost their grid")
     options.require_flag("transits", "--noise", given["noise"])
     return simulate_job(load_model(model_name), u=read_grid(grid) if sampled else None, **given)

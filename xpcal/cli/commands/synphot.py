@@ -6,7 +6,7 @@ import click
 
 from xpcal.cli import options
 from xpcal.cli.dust_options import deredden
-from xpcal.cli.spectra_options import spectra_reader
+from xpcal.cli.spectra_options import band_file_options, spectra_reader
 from xpcal.cli.streaming import streaming
 from xpcal.photometry.magnitudes import AB, VEGA
 from xpcal.photometry.photometer import TOLERANCE
@@ -15,7 +15,9 @@ from xpcal.runner.job import Job
 from xpcal.runner.jobs.synphot import synphot_job
 
 _band_options = options.combine(
-    click.option("--band", "bands", metavar="NAME|FILE", multiple=True, help="A named curve, or a file with one."),
+    click.option(
+        "--band", "bands", metavar="NAME|[NAME=]FILE", multiple=True, help="A named curve, or a file of curves."
+    ),
     click.option(
         "--system", "systems", metavar="NAME|FILE", multiple=True, help="A photometric system, or DPAC's XML for one."
     ),
@@ -50,6 +52,7 @@ _band_options = options.combine(
 
 @click.command("synphot")
 @_band_options
+@band_file_options
 @options.model_option()
 @options.truncate
 @options.independent

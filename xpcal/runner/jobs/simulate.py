@@ -16,6 +16,7 @@ from xpcal.photometry.g_magnitude import G_BAND, scaled_to_g
 from xpcal.products.models import model_meta
 from xpcal.products.passbands.library import curve_library
 from xpcal.products.reading import Batch
+from xpcal.products.spectra.gaps import point_out_padding
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.tabulation import archive_table, internal_table
 from xpcal.runner.job import Job
@@ -54,6 +55,7 @@ def simulate_job(
     )
     meta = model_meta(model) | ({} if seed is None else {"seed": seed})
     size = max(basis.size for basis in model.bases.values()) ** 2 if noise or model_errors else 0
+    reader = replace(reader, any_scale=g_mag is not None)
     return with_dust(Job((reader,), compute, meta, max(size, 0 if u is None else 4 * len(u))), dust)
 
 
@@ -95,6 +97,7 @@ class _Simulation:
 
     def _table(self, batch: Batch[Spectra]) -> Table:
         spectra = batch.data
+        point_out_padding(batch.label, spectra)
         if self.dust:
             if np.isnan(ebv := self.dust.values(batch)).any():
                 raise DataError(f"has {self.dust.lack}; give it one")

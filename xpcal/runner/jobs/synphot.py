@@ -17,6 +17,8 @@ from xpcal.products.passbands.choice import BandChoice, choose_bands, has_offici
 from xpcal.products.passbands.systems import GAIA, system_library
 from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
+from xpcal.products.spectra.columns import column_words
+from xpcal.products.spectra.gaps import point_out_gaps
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
 from xpcal.runner.job import Job
@@ -49,18 +51,22 @@ def synphot_job(
     calibration_errors: bool = False,
     dust: Dust | None = None,
     plain_names: bool = False,
+    band_wave_unit: str | None = None,
+    band_columns: str | Sequence[str] | None = None,
 ) -> Job:
     """Photometry of coefficients, or of the spectra that `reader` reads. The keywords are the command's options."""
     limits = Limits(model.wavelength_range, max_missing)
     energy = response == "energy"
-    choice = choose_bands(systems, bands, mag, limits, reader.wave_unit, energy)
+    choice = choose_bands(
+        systems, bands, mag, limits, reader.wave_unit, energy, band_wave_unit, column_words(band_columns)
+    )
     photometer = _photometer(model, choice, error_correction, calibration_errors, dust)
     pairs = tuple(choice.colour(text) for text in colours)
     named = with_plain_names(choice.bands) if plain_names else choice.bands
     compute = _Synphot(model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
-        replace(reader, correlations=True),
+        replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit),
     )
     count = len(choice.bands)
     size = 4 * count + compute.needs_covariance * (count**2 + max(basis.size for basis in model.bases.values()) ** 2)
@@ -139,6 +145,7 @@ class _Synphot:
             bands[index] = replace(bands[index], curve=None)
             batch.notes[f"left empty for {{sources}}: {reason}"] += len(spectra)
         batch.notes.update(dict.fromkeys(notes if self.photometer.systems else (), 1))
+        point_out_gaps(batch.label, spectra, bands)
         known = 0 if spectra.correlations is None else int(np.isfinite(spectra.correlations).any(axis=1).sum())
         batch.notes[_UNCORRELATED] += len(spectra) - known
         if self.dust:
