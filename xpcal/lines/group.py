@@ -8,7 +8,7 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines.catalogue import Line
-from xpcal.lines.profiles import FWHM_OVER_SIGMA, VARIANCES, WINDOW, Profiles
+from xpcal.lines.profiles import FWHM_OVER_SIGMA, WINDOW, Profiles
 
 RESOLVED = 0.6
 """Pixels. Closer lines are not told apart, since the wavelength scale's own error would share out their flux."""
@@ -94,7 +94,7 @@ class Group:
     def shapes(self, profiles: Profiles, start: Integers, shift: Floats, variance: Floats) -> Floats:
         """As `Profiles.shapes`, after (n,) shifts and with (n, k) more variance."""
         position = self.position + self.tied * shift[:, None]
-        variance = np.minimum(self.variance + variance, VARIANCES[-1])
+        variance = np.minimum(self.variance + variance, profiles.variances[-1])
         shapes = profiles.shapes(position, variance, start)
         if len(paired := np.flatnonzero(self.partner_share.any(axis=0))):
             partners = profiles.shapes((position + self.partner_offset)[:, paired], variance[:, paired], start)

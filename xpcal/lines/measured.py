@@ -10,11 +10,11 @@ from xpcal.arrays import AnyArray, Flags, Floats, Integers
 from xpcal.lines.fit import Fit
 from xpcal.lines.group import Group
 from xpcal.lines.profiles import FWHM_OVER_SIGMA, VARIANCES, Profiles
-from xpcal.lines.solver import CONTINUUM, FLUX, HELD_FLUX, SHIFT
+from xpcal.lines.solver import CONTINUUM, FLUX, HELD_FLUX, REACH, SHIFT
 from xpcal.lines.windows import Windows
 
 _POOR = 3.09  # standard deviations of χ²: one good fit in a thousand is worse
-_ROUGHEST = 0.15
+_ROUGHEST = 0.12  # of the continuum over a pixel: about the most that the bands of M stars add to a line
 _LOCATED = 2.0  # standard deviations: a weaker line has no centroid
 
 
@@ -97,7 +97,8 @@ def results(
     # Wilson and Hilferty: the cube root of a reduced χ² is nearly normal.
     spread = 2 / (9 * freedom)
     misfit = np.cbrt(reduced) > 1 - spread + _POOR * np.sqrt(spread)
-    continuum = np.where(best.continuum > 0, best.continuum, np.nan)
+    level = best.continuum + windows.bands_at(profiles, group.position[:, 0] + best.shift)
+    continuum = np.where(level > 0, level, np.nan)
     width = -best.flux / continuum
     of_flux, of_continuum = best.weights[:, FLUX], best.weights[:, CONTINUUM]
     of_width = of_flux + width[:, None] * of_continuum
@@ -107,12 +108,16 @@ def results(
     if calibration_errors:
         most = (_ROUGHEST * pixel * windows.level) ** 2 / variances[:, 2]
         variances *= 1 + misfit[:, None] * np.minimum(reduced - 1, most)[:, None]
+        # A source's variation makes its mean flux uncertain, but it does not make lines.
+        variances[:, :2] += (1 - windows.steady[:, None]) * np.vecdot(weights[:, :2], weights[:, :2] @ windows.noise)
     flux_error, width_error, held_error, shift_error = np.sqrt(np.where(variances > 0, variances, np.nan)).T
     width_error = width_error / continuum
     significance = best.flux / held_error
-    located = (np.abs(significance) > _LOCATED) & (moved.flux * best.flux > 0)
+    located = np.abs(significance) > _LOCATED
+    # A line that has run to the end of its reach is somewhere near.
+    shift_error = np.where(np.abs(moved.shift) < REACH, shift_error, np.fmax(shift_error, REACH))
     centre = np.where(located, group.position[:, 0] + moved.shift, np.nan)
-    sigma = np.sqrt(np.minimum(group.variance[:, 0] + best.variance, VARIANCES[-1]))
+    sigma = np.sqrt(np.minimum(group.variance[:, 0], VARIANCES[-1]) + best.variance)
     return {
         "centroid": profiles.wavelength(centre),
         "centroid_error": shift_error * profiles.pixel_width(centre),
@@ -121,8 +126,8 @@ def results(
         "equivalent_width": width,
         "equivalent_width_error": width_error,
         "significance": significance,
-        "continuum": best.continuum,
+        "continuum": level,
         "fwhm": FWHM_OVER_SIGMA * sigma * pixel,
         "reduced_chi2": reduced,
-        "poor_fit": misfit | (sigma**2 >= VARIANCES[-1]),
+        "poor_fit": misfit | fit.extended | (sigma**2 >= VARIANCES[-1]),
     }

@@ -5,13 +5,14 @@ samples. Lines and continua reach the lattice through the whole forward model, s
 response's edges and the ringing of the Hermite basis. A position is where the dispersion puts a wavelength, in pixels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from xpcal.arrays import Floats, Integers
+from xpcal.lines import molecules
 from xpcal.model import Model
 
 SPACING = 1.1
@@ -27,6 +28,9 @@ FREE_TERMS = 3
 BENDS = np.array([0.05, 0.01])
 """The next powers are expected to be this large, as shares of the level. So they are for 3,000 to 40,000 K."""
 
+_EXTENTS = (
+    np.array([0.0, 0.8, 1.1, 1.4, 1.8, 2.2, 2.7, 3.3, 4.0, 5.0]) ** 2
+)  # pixels², of the Gaussians that stand for nebulae
 _STEP = 0.05  # pixels between tabulated lines, which interpolate to 0.05% of their peak
 _HELD = 1.4  # half windows from the centre, beyond which the continuum is level
 _DARK = 0.02  # of the peak response, below which there are no samples
@@ -45,10 +49,14 @@ class Profiles:
     """(J,), evenly spaced and rising."""
     wavelengths: Floats
     """(J,), in nm."""
+    variances: Floats
+    """Rising, in pixels²."""
     lines: Floats
-    """(len(VARIANCES), J, L): e⁻ s⁻¹ from a line of 1 W m⁻²."""
+    """(len(variances), J, L): e⁻ s⁻¹ from a line of 1 W m⁻²."""
     flat: Floats
     """(L,): e⁻ s⁻¹ from 1 W m⁻² nm⁻¹ at every wavelength."""
+    molecular: Floats
+    """(2, L): e⁻ s⁻¹ from each of `molecules.spectra`."""
     continua: Floats
     """(windows, terms, WINDOW): e⁻ s⁻¹ from 1 W m⁻² nm⁻¹ times each power of the place in the window."""
 
@@ -72,12 +80,30 @@ class Profiles:
             _powers(positions, u[start]).T @ (steps[:, None] * narrow[:, start : start + WINDOW])
             for start in range(len(u) - WINDOW + 1)
         ]
-        return cls(band, u, design, positions, wavelengths, lines, steps @ narrow, np.array(continua))
+        flat, molecular = steps @ narrow, (steps * molecules.spectra(wavelengths)) @ narrow
+        return cls(band, u, design, positions, wavelengths, VARIANCES, lines, flat, molecular, np.array(continua))
+
+    @cached_property
+    def extended(self) -> Self:
+        """The same for a source that is spread out on the sky, so that its lines spill past the response's edges."""
+        spread = [self.lines[0] @ _smearing(self.u, variance) for variance in _EXTENTS[1:]]
+        return replace(self, variances=_EXTENTS, lines=np.array([self.lines[0], *spread]))
+
+    def spread_continua(self, variance: float) -> Floats:
+        """(1, L): `flat`, for a source that is spread out by this many pixels²."""
+        return self.flat[None] @ _smearing(self.u, variance)
 
     @cached_property
     def continuum_fits(self) -> Floats:
         """(windows, terms, WINDOW): from samples to the terms of the continuum, by unweighted least squares."""
         return np.asarray(np.linalg.pinv(self.continua[:, :FREE_TERMS].mT))
+
+    @cached_property
+    def molecular_bands(self) -> Floats:
+        """(windows, 2, WINDOW): `molecular`, less the parabola that fits it; zero where bands are not allowed for."""
+        windows = np.lib.stride_tricks.sliding_window_view(self.molecular, WINDOW, axis=1).swapaxes(0, 1)
+        bands = windows - windows @ self.continuum_fits.mT @ self.continua[:, :FREE_TERMS]
+        return np.asarray(bands * (self.wavelength(self.u[WINDOW - 1 :]) < molecules.REDDEST)[:, None, None])
 
     @cached_property
     def beside_continua(self) -> Floats:
@@ -110,19 +136,23 @@ class Profiles:
         """(3, n, k, WINDOW): k lines in each of n windows, and their derivatives by position and by variance."""
         place = np.clip((position - self.positions[0]) / _STEP, 0, len(self.positions) - 1.001)
         column = place.astype(np.intp)
-        row = np.clip(np.searchsorted(VARIANCES, variance, "right") - 1, 0, len(VARIANCES) - 2)
-        gap = np.diff(VARIANCES)[row, None]
+        row = np.clip(np.searchsorted(self.variances, variance, "right") - 1, 0, len(self.variances) - 2)
+        gap = np.diff(self.variances)[row, None]
         windows = np.lib.stride_tricks.sliding_window_view(self.lines, WINDOW, axis=2)
         narrower, wider = (windows[each, column, start[:, None]] for each in (row, row + 1))
         slope, wider_slope = (
             windows[each, column + 1, start[:, None]] - at for each, at in ((row, narrower), (row + 1, wider))
         )
-        along, across = (place - column)[..., None], (variance - VARIANCES[row])[..., None] / gap
+        along, across = (place - column)[..., None], (variance - self.variances[row])[..., None] / gap
         narrower += along * slope
         widening = wider + along * wider_slope - narrower
         return np.array(
             [narrower + across * widening, (slope + across * (wider_slope - slope)) / _STEP, widening / gap]
         )
+
+
+def _smearing(u: Floats, variance: float) -> Floats:
+    return np.asarray(np.exp(-0.5 * np.subtract.outer(u, u) ** 2 / variance) * SPACING / np.sqrt(2 * np.pi * variance))
 
 
 def _powers(position: Floats, first: Floats) -> Floats:

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
+from xpcal.lines import molecules
 from xpcal.lines.profiles import WINDOW, Profiles
 from xpcal.observables import Coefficients
 from xpcal.smoothing import blurring
@@ -27,7 +28,8 @@ WIGGLE = {
     ),
     "rp": (
         (620.0, 0.03),
-        (635.0, 0.008),
+        (635.0, 0.018),
+        (642.0, 0.008),
         (650.0, 0.003),
         (700.0, 0.002),
         (850.0, 0.002),
@@ -44,6 +46,8 @@ _WIGGLE_WHITE = 0.3  # the share of the wiggle's variance that is independent fr
 _DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level from its detail
 # A typical source's variance is (rate + background) / exposure: 30 transits of 4.4 s, less DR3's excess scatter.
 _BACKGROUND, _EXPOSURE = 30.0, 90.0  # e⁻ s⁻¹, and s
+_LAST = 25  # coefficients, which hold little but noise
+_CAUTION = 2.0  # the mean square of so many normal deviates is below a half in one case of fifty
 _LEAST_NOISE = 1e-6  # of a typical source's variance, which keeps the weights finite
 
 
@@ -58,6 +62,10 @@ class Samples:
     """(n, S, S): the formal covariance, or a typical source's where that is unknown."""
     total: Floats
     """(n, S, S): with the calibration's."""
+    steady: Floats
+    """(n,): the share of `noise` that is in `total`. The rest is the source's own variation."""
+    molecular: Floats
+    """(n,): the level of an M star's light in the source, in W m⁻² nm⁻¹."""
     has_errors: Flags
     """(n,)"""
 
@@ -74,17 +82,35 @@ class Samples:
         u = profiles.u[run]
         wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(WIGGLE[profiles.band]))
         correlation = (1 - _WIGGLE_WHITE) * np.exp(-0.5 * (np.subtract.outer(u, u) / _WIGGLE_LENGTH) ** 2)
-        total = noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
+        steady = np.where(has_errors, _steady_share(coefficients, noise[:, diagonal, diagonal] / typical), 1.0)
+        total = steady[:, None, None] * noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
         total += (STRAY * whole.mean(axis=1))[:, None, None] ** 2
         detail = _detail_squared(profiles, whole)[:, run]
         total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + PROFILE_ERROR**2 * detail + _LEAST_NOISE * typical
-        return cls(run.start, values, noise, total, has_errors)
+        molecular = molecules.amount(
+            profiles.wavelength(profiles.u), profiles.molecular.mean(axis=0) / profiles.flat, whole / profiles.flat
+        )
+        return cls(run.start, values, noise, total, steady, molecular, has_errors)
 
     def windows(self, rows: Integers, start: Integers) -> tuple[Floats, Floats, Floats]:
         """The values, the noise and the total covariance in a window of each of these sources."""
         view, at = np.lib.stride_tricks.sliding_window_view, start - self.first
         noise, total = (view(each, (WINDOW, WINDOW), axis=(1, 2))[rows, at, at] for each in (self.noise, self.total))  # type: ignore[call-overload]
         return view(self.values, WINDOW, axis=1)[rows, at], noise, total
+
+
+def _steady_share(coefficients: Coefficients, excess: Floats) -> Floats:
+    """How much of the formal variance is noise, given its (n, S) ratios to that of a typical source.
+
+    DPAC scales a source's errors by the scatter of its transits. Those of a variable are then several times the noise
+    of its mean spectrum, which shows in its last coefficients being far smaller than their errors.
+    """
+    if coefficients.errors is None:
+        return np.ones(len(excess))
+    values, errors = (each[:, -_LAST:] for each in (coefficients.values, coefficients.errors))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.fmax(_CAUTION * np.mean((values / errors) ** 2, axis=1), _CAUTION / excess.mean(axis=1))
+    return np.asarray(np.where(values.all(axis=1), np.fmin(share, 1.0), 1.0))
 
 
 def _detail_squared(profiles: Profiles, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines.group import Group
-from xpcal.lines.profiles import VARIANCES, Profiles
+from xpcal.lines.profiles import Profiles
 from xpcal.lines.windows import Windows
 
 REACH = 1.0
@@ -15,7 +15,7 @@ REACH = 1.0
 FLUX, CONTINUUM, SHIFT, HELD_FLUX = range(4)
 """The results that a `Solution` has weights for. The last is the flux if the shift and the width were known."""
 
-_LONGEST_STEP = np.array([0.4, 0.5])  # pixels and pixels², within which a profile is about linear
+_LONGEST_STEP = np.array([0.4, 0.5])  # pixels and pixels², within which a narrow profile is about linear
 _SETTLED = 0.05  # the fall in χ² below which a step is the last
 _MOST_STEPS = 10
 _RIDGE = 1e-10  # on a normal matrix with a unit diagonal: keeps it invertible
@@ -120,10 +120,10 @@ class Problem:
         columns = np.concatenate([columns, *changes], axis=1)
         return Step(columns, held, Linear.fit(columns @ windows.clearing, windows.cleared))
 
-    def iterated(self, shift: Floats, free: int) -> Solution:
+    def iterated(self, shift: Floats, free: int, variance: Floats | float = 0.0) -> Solution:
         """Gauss-Newton steps on the windows that have not settled. Each step that turns back halves the later ones."""
-        point = np.column_stack([shift, np.zeros(len(shift))])
-        low, high = np.array([-REACH, 0.0]), np.array([REACH, VARIANCES[-1]])
+        point = np.column_stack([shift, np.broadcast_to(variance, len(shift))])
+        low, high = np.array([-REACH, 0.0]), np.array([REACH, self.profiles.variances[-1]])
         damping, previous = np.ones(point.shape), np.zeros(point.shape)
         rows, problem = np.arange(len(shift)), self
         for _ in range(_MOST_STEPS):
@@ -135,7 +135,8 @@ class Problem:
             damping[rows] /= 1 + (change * previous[rows] < 0)
             previous[rows] = change
             stuck = ((point[rows] == low) & (change < 0)) | ((point[rows] == high) & (change > 0))
-            change = damping[rows] * np.clip(change, -_LONGEST_STEP, _LONGEST_STEP)
+            longest = _LONGEST_STEP * (1 + point[rows, 1:])
+            change = damping[rows] * np.clip(change, -longest, longest)
             point[rows] = np.clip(point[rows] + change * ~stuck.any(axis=1, keepdims=True), low, high)
             going = (step.held.chi2 - step.whole.chi2 > _SETTLED) & ~stuck.any(axis=1)
             rows, problem = rows[going], problem.take(going)

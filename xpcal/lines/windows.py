@@ -11,7 +11,8 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.errors import DataError
-from xpcal.lines.profiles import BENDS, FREE_TERMS, Profiles
+from xpcal.lines import molecules
+from xpcal.lines.profiles import BENDS, FREE_TERMS, SPACING, WINDOW, Profiles
 from xpcal.lines.samples import Samples
 
 
@@ -23,8 +24,12 @@ class Windows:
     """(n,)"""
     level: Floats
     """(n,): the median flux density, in W m⁻² nm⁻¹."""
+    bands: Floats
+    """(n, M): the molecular bands' part of the continuum, in W m⁻² nm⁻¹."""
+    steady: Floats
+    """(n,): as in `Samples`."""
     values: Floats
-    """(n, M)"""
+    """(n, M), without the molecular bands."""
     noise: Floats
     """(n, M, M)"""
     total: Floats
@@ -42,6 +47,17 @@ class Windows:
         level = np.abs(np.median(values / continua[:, 0], axis=1))
         bends = level[:, None, None] * BENDS[:, None] * continua[:, FREE_TERMS:]
         total += bends.mT @ bends
+        bands = np.zeros(values.shape)
+        if len(red := np.flatnonzero(samples.molecular[rows] * profiles.molecular_bands.any(axis=(1, 2))[start])):
+            depth = molecules.depth(samples.molecular[rows[red]] / level[red])[:, None]
+            dwarf, giant = level[red, None] * profiles.molecular_bands[start[red]].swapaxes(0, 1)
+            bands[red] = depth * (dwarf + giant) / 2
+            deeper, kind, own = molecules.SCATTER
+            modes = np.stack([deeper * bands[red], kind * np.sqrt(depth) * (dwarf - giant) / 2], axis=1)
+            total[red] += modes.mT @ modes + (own * depth * level[red, None] * continua[red, 0])[:, None] ** 2 * np.eye(
+                WINDOW
+            )
+            values = values - bands
         beside = profiles.beside_continua[start]
         try:
             root = np.linalg.cholesky(beside @ total @ beside.mT)
@@ -50,11 +66,26 @@ class Windows:
                 f"its {profiles.band.upper()} correlations are not those of any covariance; download it again"
             ) from None
         clearing = np.ascontiguousarray(_forward_substitution(root, beside).mT)
-        return cls(start, level, values, noise, total, clearing, np.vecmat(values, clearing))
+        return cls(
+            start,
+            level,
+            bands / continua[:, 0],
+            samples.steady[rows],
+            values,
+            noise,
+            total,
+            clearing,
+            np.vecmat(values, clearing),
+        )
 
     def take(self, rows: Flags | Integers) -> Self:
         """Some of the windows."""
         return replace(self, **{name: part[rows] for name, part in vars(self).items()})
+
+    def bands_at(self, profiles: Profiles, position: Floats) -> Floats:
+        """(n,): `bands`, interpolated."""
+        place = (position - profiles.u[self.start]) / SPACING
+        return np.asarray(np.vecdot(self.bands, np.maximum(1 - np.abs(place[:, None] - np.arange(WINDOW)), 0.0)))
 
     def continuum_weights(self, profiles: Profiles, position: Floats) -> Floats:
         """(n, M): the weights on the samples that best give the continuum at these positions, if there is no line."""
