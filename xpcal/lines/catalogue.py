@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from xpcal.errors import UsageError
 
+_SAME_LINE = 5e-4  # of its wavelength: air's 2.8e-4, and the rounding to 0.1 nm
 _OIII_RATIO = 2.98  # of 5007 to 4959, which atomic physics fixes (Storey & Zeippen 2000)
 
 
@@ -106,6 +107,12 @@ def named(text: str) -> Line | None:
     """The line of this name. Case, brackets, spaces and dashes do not count."""
     key = _key(text)
     return LINES.get(_SHORT_NAMES.get(key, "")) or next((LINES[name] for name in LINES if _key(name) == key), None)
+
+
+def at_wavelength(wavelength: float) -> Line | None:
+    """The line at this wavelength in nm, whether that is in air or in vacuum."""
+    nearest = min(LINES.values(), key=lambda line: abs(line.wavelength - wavelength))
+    return nearest if abs(wavelength / nearest.wavelength - 1) < _SAME_LINE else None
 
 
 def parse_line(given: str | float) -> Line:

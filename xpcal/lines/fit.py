@@ -16,6 +16,8 @@ from xpcal.lines.windows import Windows
 
 _RAMP = (2.0**2, 4.0**2)  # falls in χ²
 _AMONG_BANDS = 3.0  # times as significant a line must be to broaden in an M star, whose peak at Hα is broad itself
+_PROMISING = 1.0  # standard deviations of a width, to first order, below which a lone line is not iterated on
+_SPILT = 1.2  # times the light that a flat spectrum gives to RP's first sample: more than the bluest star's
 _NEGATIVE = 3.0  # standard deviations below zero at which a continuum cannot be
 
 
@@ -74,7 +76,11 @@ def _fit(problem: Problem, broaden: bool) -> Fit:
     shown = np.abs(shifted.flux) / shifted.error(HELD_FLUX, problem.windows.total)
     shown /= np.where(problem.windows.bands.any(axis=1), _AMONG_BANDS, 1.0)
     some = np.flatnonzero((narrow_chi2 > _RAMP[0]) & (shown**2 > _RAMP[0]))
-    broad = _broadened(problem.take(some), np.where(found, shifted.shift, 0.0)[some])
+    centre = np.where(found, shifted.shift, 0.0)
+    first = problem.take(some).step(centre[some], zeros[some], 2).whole
+    promise = first.significance[:, -1] / np.sqrt(np.maximum(first.chi2 / np.maximum(shifted.freedom[some], 1.0), 1.0))
+    some = some[(promise > _PROMISING) | (problem.group.used[some].sum(axis=1) > 1)]
+    broad = _broadened(problem.take(some), centre[some])
     share = _called_for(narrow_chi2[some], broad) * _ramp(shown[some] ** 2) * (broad.flux * shifted.flux[some] > 0)
     return Fit(best.towards(broad, rows[some], share), moved.towards(broad, rows[some], share), no)
 
@@ -83,6 +89,7 @@ def _with_nebulae(problem: Problem, fit: Fit) -> Fit:
     """Try an extended source in the window at RP's cut-on, which shows light where no point source could put it."""
     best, windows = fit.best, problem.windows
     rows = np.flatnonzero((windows.start == 0) & (best.chi2 > _RAMP[1]) & ~windows.bands.any(axis=1))
+    rows = rows[windows.values[rows, 0] > _SPILT * windows.level[rows] * problem.profiles.flat[0]]
     if problem.profiles.band != "rp" or not len(rows):
         return fit
     problem = replace(problem, profiles=problem.profiles.extended).take(rows)

@@ -15,6 +15,7 @@ from xpcal.lines.windows import Windows
 
 _POOR = 3.09  # standard deviations of χ²: one good fit in a thousand is worse
 _ROUGHEST = 0.12  # of the continuum over a pixel: about the most that the bands of M stars add to a line
+_SCALE_ERROR = 0.1  # pixels: the error of the wavelength scale (Montegriffo et al. 2023, Sect. 7.3)
 _LOCATED = 2.0  # standard deviations: a weaker line has no centroid
 
 
@@ -114,6 +115,7 @@ def results(
     width_error = width_error / continuum
     significance = best.flux / held_error
     located = np.abs(significance) > _LOCATED
+    shift_error = np.hypot(shift_error, _SCALE_ERROR * calibration_errors)
     # A line that has run to the end of its reach is somewhere near.
     shift_error = np.where(np.abs(moved.shift) < REACH, shift_error, np.fmax(shift_error, REACH))
     centre = np.where(located, group.position[:, 0] + moved.shift, np.nan)

@@ -29,6 +29,10 @@ class LineMeter:
     model: Model
     calibration_errors: bool = True
     """Whether the errors include the calibration's. The weights do either way, so the values are the same."""
+    assume_errors: bool = False
+    """Whether a source without errors is given those of a typical source as bright, which its weights have anyway."""
+    companions: tuple[Line, ...] = COMPANIONS
+    """The lines that are fitted beside a listed one, at its redshift."""
 
     def profiles(self, band: str) -> Profiles:
         """The tables of one band, made when they are first needed."""
@@ -40,6 +44,12 @@ class LineMeter:
         """The wavelengths that are measured in one band."""
         boundary = float(np.mean(self.model.overlap))
         return (RANGE[0], boundary) if band == "bp" else (boundary, RANGE[1])
+
+    def bands_for(self, lines: Sequence[Line], redshift: float) -> tuple[str, ...]:
+        """The bands in which these lines are measured."""
+        observed = [line.wavelength * (1 + redshift) for line in lines]
+        spans = {band: self.span(band) for band in self.model.bases}
+        return tuple(band for band, (low, high) in spans.items() if any(low <= each < high for each in observed))
 
     def corrected(self, xp: Xp) -> dict[str, Coefficients]:
         """The coefficients without the model's colour and magnitude terms, which hardly change their errors."""
@@ -55,7 +65,7 @@ class LineMeter:
         `fwhm` fixes the width of the lines, in km s⁻¹; the forbidden ones stay narrow. A line outside `RANGE`, or in a
         band that the source lacks, is NaN.
         """
-        fitted = [*lines, *(line for line in COMPANIONS if line not in lines)]
+        fitted = [*lines, *(line for line in self.companions if line not in lines)]
         stretch = 1 + np.broadcast_to(redshift, len(xp))
         observed = np.outer(stretch, [line.wavelength for line in fitted])
         names = np.tile(np.array([line.name for line in lines], object), len(xp))
@@ -80,7 +90,7 @@ class LineMeter:
                 places = sources[rows] * len(lines) + index
                 out.fill(places, results(profiles, windows, group, fit, self.calibration_errors))
                 out.blended[places], lacks_errors[places] = every.blended(index), ~samples.has_errors[rows]
-        return out.without_errors(lacks_errors)
+        return out.without_errors(lacks_errors & (not self.assume_errors))
 
     @cached_property
     def _profiles(self) -> dict[str, Profiles]:

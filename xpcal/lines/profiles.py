@@ -32,6 +32,7 @@ _EXTENTS = (
     np.array([0.0, 0.8, 1.1, 1.4, 1.8, 2.2, 2.7, 3.3, 4.0, 5.0]) ** 2
 )  # pixels², of the Gaussians that stand for nebulae
 _STEP = 0.05  # pixels between tabulated lines, which interpolate to 0.05% of their peak
+_FURTHEST = 8.0  # standard deviations, beyond which a Gaussian is nothing
 _HELD = 1.4  # half windows from the centre, beyond which the continuum is level
 _DARK = 0.02  # of the peak response, below which there are no samples
 
@@ -165,6 +166,10 @@ def _broadened(narrow: Floats, wavelengths: Floats, steps: Floats, variance: flo
     # Three samples to a standard deviation are enough for the sum.
     stride = max(1, int(min(np.sqrt(variance), 0.5) / 3 / _STEP))
     sigma = np.sqrt(variance) * steps[:, None] / _STEP
-    distance = np.minimum(np.abs(wavelengths[::stride] - wavelengths[:, None]) / sigma, 10.0)
-    weights = np.exp(-0.5 * distance**2) * (stride * steps[::stride]) / (np.sqrt(2 * np.pi) * sigma)
-    return np.asarray(weights @ narrow[::stride])
+    # Single precision halves the time that a run takes to start.
+    nodes = wavelengths.astype(np.float32)
+    distance = (nodes[::stride] - nodes[:, None]) / sigma.astype(np.float32)
+    weights = np.exp(-0.5 * np.minimum(distance * distance, _FURTHEST**2))
+    return np.asarray(
+        weights @ (stride * steps[:, None] * narrow)[::stride].astype(np.float32) / (np.sqrt(2 * np.pi) * sigma)
+    )

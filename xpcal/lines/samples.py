@@ -48,6 +48,7 @@ _DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level f
 _BACKGROUND, _EXPOSURE = 30.0, 90.0  # e⁻ s⁻¹, and s
 _LAST = 25  # coefficients, which hold little but noise
 _CAUTION = 2.0  # the mean square of so many normal deviates is below a half in one case of fifty
+_CACHED = 16  # sources whose matrices of correlations fit in a processor's cache
 _LEAST_NOISE = 1e-6  # of a typical source's variance, which keeps the weights finite
 
 
@@ -125,10 +126,12 @@ def _formal(coefficients: Coefficients, design: Floats) -> Floats:
     count, size = coefficients.values.shape
     if coefficients.errors is None or coefficients.correlations is None:
         return np.full((count, len(design), len(design)), np.nan)
-    lower = np.zeros((count, size, size))
-    for row in range(1, size):
-        lower[:, row, :row] = coefficients.correlations[:, row * (row - 1) // 2 : row * (row + 1) // 2]
-    lower[:, np.arange(size), np.arange(size)] = 0.5
-    scaled = coefficients.errors[:, :, None] * np.ascontiguousarray(design.T)
-    half = scaled.mT @ (lower @ scaled)
+    half, columns = np.empty((count, len(design), len(design))), np.ascontiguousarray(design.T)
+    lower, below = (np.tile(each, (_CACHED, 1, 1)) for each in (np.eye(size) / 2, np.tri(size, k=-1, dtype=bool)))
+    for first in range(0, count, _CACHED):
+        rows = slice(first, first + _CACHED)
+        scaled = coefficients.errors[rows, :, None] * columns
+        some = len(scaled)
+        lower[:some][below[:some]] = coefficients.correlations[rows].ravel()
+        np.matmul(scaled.mT, lower[:some] @ scaled, out=half[rows])
     return np.asarray(half + half.mT)

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from xpcal.arrays import AnyArray, Floats, Integers
+from xpcal.arrays import AnyArray, Flags, Floats, Integers
 from xpcal.lines.catalogue import COMPANIONS
 from xpcal.lines.fit import Fit, fit_group
 from xpcal.lines.group import Group
@@ -26,12 +26,18 @@ from xpcal.observables import Coefficients, Xp
 THRESHOLD = 5.0
 """Standard deviations."""
 
-_PEAKS = 34.0  # Rice's count of the peaks of both signs in the scan of one source, from the curvature of its profiles
+_PEAKS = 26.0  # the factor of Rice's formula, fitted to searches of simulated noise at 3 to 4σ
 _SCAN_STEP = 0.25  # pixels, at which a peak loses 1% at most
 _SLACK = 0.9  # of the threshold: a candidate may gain as much once it is centred
 _APART = 1.0  # pixels between two lines that a search can tell apart
 _MOST_IN_BAND = 10
 _NAMED_WITHIN = 0.4  # pixels from a strong line of the catalogue
+_LAST_PIXEL = 25.0  # nm, of BP
+_WINGS = (
+    7.0,
+    0.08,
+    0.5,
+)  # pixels within which a line's wings can mimic these shares of it: of its sign, and of the other
 _SEAM = 3.0  # nm to each side of the boundary between the bands, where both are searched
 
 
@@ -53,8 +59,10 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
     stretch = 1 + np.broadcast_to(redshift, len(xp))
     bands = {band: _search_band(meter, band, part, threshold, stretch) for band, part in meter.corrected(xp).items()}
     blue, red = bands["bp"], bands["rp"]
-    seen_in_red = red.source[red.centroid < meter.span("rp")[0] + 2 * _SEAM]
-    twice = np.isin(blue.source, seen_in_red) & (blue.centroid > meter.span("bp")[1] - 2 * _SEAM)
+    # BP's last pixel spans all that RP sees up to BP's cut-off, so a line there is RP's, seen again.
+    boundary = meter.span("rp")[0]
+    seen_in_red = red.source[red.centroid < boundary + _LAST_PIXEL]
+    twice = np.isin(blue.source, seen_in_red) & (blue.centroid > boundary - 2 * _SEAM)
     found = Measured.joined([blue.take(~twice), red])
     return found.take(np.lexsort((found.centroid, found.source)))
 
@@ -69,11 +77,10 @@ def _search_band(
     rough = finder.measured(calibration_errors=True)
     finder.lines.used[finder.lines.used] = np.abs(rough.significance) >= min(_SLACK * threshold, 3.0)
     found = finder.measured(meter.calibration_errors)
-    found = (
-        replace(found, source=sources[found.source])
-        .without_errors(~finder.samples.has_errors[found.source])
-        .take(np.abs(found.significance) >= threshold)
-    )
+    found = found.take(~finder.outshone(found.flux))
+    found = found.take(np.abs(found.significance) >= threshold)
+    found = found.without_errors(~(finder.samples.has_errors[found.source] | meter.assume_errors))
+    found = replace(found, source=sources[found.source])
     low, high = meter.span(band)
     low, high = (low, high + _SEAM) if band == "bp" else (low - _SEAM, high)
     found = found.take((found.centroid >= low) & (found.centroid < high))
@@ -81,7 +88,7 @@ def _search_band(
     return replace(found, line=names, wavelength=expected)
 
 
-def _names(profiles: Profiles, found: Measured, stretch: Floats) -> tuple[AnyArray, Floats]:
+def _names(profiles: Profiles, found: Measured, stretch: Floats) -> tuple[AnyArray, Flags, Floats]:
     """The name and the wavelength of the strong line at each centroid; where there is none, the centroid for both."""
     observed = np.outer(stretch, [line.wavelength for line in COMPANIONS])
     distance = np.abs(profiles.position(observed) - profiles.position(found.centroid)[:, None])
@@ -120,6 +127,11 @@ class _Finder:
             known = self.lines.take(rows).columns(np.arange(count))
             scan = np.hstack([self._scan(rows, known, start, trials[starts == start]) for start in np.unique(starts)])
             scan[(np.abs(known.position[:, :, None] - trials) < _APART).any(axis=1)] = 0.0
+            if not count:
+                sign = np.where((scan**3).sum(axis=1) < 0, -1.0, 1.0)
+            # The gap between two lines looks like a line of the other kind, so the sharper kind is used up first.
+            scan *= sign[rows, None]
+            scan[scan.max(axis=1) < least] *= -1
             going = scan.max(axis=1) >= least
             rows, best = rows[going], scan[going].argmax(axis=1)
             if not len(rows):
@@ -138,8 +150,18 @@ class _Finder:
             out.fill(places, results(self.profiles, windows, group, fit, calibration_errors))
         return out
 
+    def outshone(self, flux: Floats) -> Flags:
+        """Which lines, given in the order of `measured`, may be no more than errors in the wings of a stronger one."""
+        used, position = self.lines.used, self.lines.position
+        light = np.zeros(used.shape)
+        light[used] = flux * np.interp(position[used], self.profiles.positions, self.profiles.lines[0].sum(axis=1))
+        reach, same, other = _WINGS
+        share = np.where(light[:, :, None] * light[:, None] > 0, same, other)
+        near = np.abs(position[:, :, None] - position[:, None]) < reach
+        return np.asarray((near & (np.abs(light[:, :, None]) < share * np.abs(light[:, None]))).any(axis=2)[used])
+
     def _scan(self, rows: Integers, known: Group, start: int, trials: Floats) -> Floats:
-        """(rows, trials): the size of the significance of one more narrow line, in one window."""
+        """(rows, trials): the significance of one more narrow line, in one window."""
         starts = np.full(len(rows), start)
         windows = Windows.of(self.profiles, self.samples, rows, starts)
         tried = self.profiles.shapes(trials[None], np.zeros((1, len(trials))), np.array([start]))[0] @ windows.clearing
@@ -148,7 +170,7 @@ class _Finder:
             near = replace(known, used=reaching).columns(reaching.any(axis=0))
             others = near.shapes(self.profiles, starts, np.zeros(len(rows)), np.zeros(1))[0] @ windows.clearing
             tried = tried - tried @ Linear.fit(others, windows.cleared).inverse.mT @ others
-        return np.asarray(np.abs(np.matvec(tried, windows.cleared)) / np.sqrt(np.vecdot(tried, tried)))
+        return np.asarray(np.matvec(tried, windows.cleared) / np.sqrt(np.vecdot(tried, tried)))
 
     def _fit(self, rows: Integers, index: int) -> tuple[Windows, Group, Fit]:
         lines = self.lines.take(rows)

@@ -16,7 +16,7 @@ FLUX, CONTINUUM, SHIFT, HELD_FLUX = range(4)
 """The results that a `Solution` has weights for. The last is the flux if the shift and the width were known."""
 
 _LONGEST_STEP = np.array([0.4, 0.5])  # pixels and pixels², within which a narrow profile is about linear
-_SETTLED = 0.05  # the fall in χ² below which a step is the last
+_SETTLED = 0.5  # the fall in χ² below which a step is the last
 _MOST_STEPS = 10
 _RIDGE = 1e-10  # on a normal matrix with a unit diagonal: keeps it invertible
 
@@ -70,7 +70,7 @@ class Linear:
         scale = np.divide(1.0, norm, out=np.zeros(norm.shape), where=norm > 0)
         inverse = unit = columns * scale
         if columns.shape[1] > 1:
-            inverse = np.linalg.inv(unit @ unit.mT + _RIDGE * np.eye(columns.shape[1])) @ unit
+            inverse = _inverses(unit @ np.ascontiguousarray(unit.mT)) @ unit
         inverse = inverse * scale
         parameters = np.matvec(inverse, values)
         residual = values - np.vecmat(parameters, columns)
@@ -81,6 +81,18 @@ class Linear:
         """(n, p): each parameter over its error."""
         errors = np.sqrt(np.vecdot(self.inverse, self.inverse))
         return np.asarray(self.parameters / np.where(errors > 0, errors, np.inf))
+
+
+def _inverses(normal: Floats) -> Floats:
+    """Gauss-Jordan elimination on (n, p, p) normal matrices at once, which for a small p is quicker than LAPACK."""
+    matrix = np.ascontiguousarray(normal.transpose(1, 2, 0))
+    for pivot in range(len(matrix)):
+        scale, column = 1 / (matrix[pivot, pivot] + _RIDGE), matrix[:, pivot].copy()
+        matrix[:, pivot], column[pivot] = 0.0, 0.0
+        matrix[pivot, pivot] = 1.0
+        matrix[pivot] *= scale
+        matrix -= column[:, None] * matrix[pivot]
+    return np.ascontiguousarray(matrix.transpose(2, 0, 1))
 
 
 @dataclass(frozen=True)

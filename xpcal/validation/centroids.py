@@ -1,6 +1,7 @@
 """Finding lines and their centroids in spectra that are sampled finely and evenly in pixels.
 
-A centroid is where the spectrum's product with Tukey's biweight vanishes (Montegriffo et al. 2023, Sect. 4.2).
+A centroid is where the spectrum's product with Tukey's biweight vanishes
+(Montegriffo et al. 2023, Sect. 4.2, Eqs. 8 and 9).
 A wider biweight is subtracted from that one, so that a sloping continuum does not move it.
 """
 
@@ -13,10 +14,10 @@ STEP = 0.05
 REACH = 4.0
 """Pixels on each side of a line that its centroid depends on."""
 
-_SCALE = 2.7
+_SCALE = 2.7  # pixels: s of Eq. 8
 _CORE = 1.25  # pixels: about the half width of a narrow line at its foot
 _SEARCH = 1.25  # pixels from where a line is expected
-_WEAKEST = 0.02
+_WEAKEST = 0.02  # of the continuum: about twice the wiggle of an internal spectrum
 _OFFSETS = np.arange(-round(REACH / STEP), round(REACH / STEP) + 1) * STEP
 
 
@@ -63,7 +64,7 @@ def line_sign(u: Floats, spectrum: Floats, guess: float) -> float:
 
 
 def centroid(u: Floats, spectrum: Floats, guess: float, sign: float) -> float:
-    """Of the line nearest to `guess`, or NaN if there is none."""
+    """The centroid of the line nearest to `guess`, or NaN if there is none."""
     moment = sign * np.correlate(spectrum, _KERNEL, "same")
     falls = np.flatnonzero((moment[:-1] > 0) & (moment[1:] <= 0))
     crossings = u[falls] + STEP * moment[falls] / (moment[falls] - moment[falls + 1])

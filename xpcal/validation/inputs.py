@@ -21,7 +21,9 @@ _REST = ("rest_wavelength", "rest", "lambda_rest", "wavelength_rest", *fields.WA
 _REDSHIFT = ("redshift", "z")
 # nm, in vacuum
 _QUASAR_LINES = {"Lya": 121.567, "CIV": 154.906, "CIII]": 190.873, "MgII": 279.875, "Hb": 486.268, "Ha": 656.461}
-_MOST_SOURCES = 5000
+_MOST_SOURCES = 5000  # whose covariances take 120 MB
+_LONGEST = 2500.0  # nm: a list whose median wavelength is longer must be in angstrom
+_SIGNS = {"emission": 1, "1": 1, "+1": 1, "absorption": -1, "-1": -1, "0": 0, "": 0}
 
 
 def first_sources(paths: Sequence[str], reader: XpReader, limit: int) -> Xp:
@@ -61,7 +63,7 @@ def listed_lines(path: str, xp_path: str, reader: XpReader, wave_unit: str | Non
 
 
 def _lines(table: LoadedTable, wave_unit: str | None) -> list[ListedLine]:
-    """With the rows of the list itself."""
+    """The lines of a list, in which `row` counts the rows of the list itself."""
     if not len(table):
         raise DataError(f"{table.header.label}: lists no lines")
     # A misspelt column must not pass for one that was left out.
@@ -74,13 +76,23 @@ def _lines(table: LoadedTable, wave_unit: str | None) -> list[ListedLine]:
         raise table.fault(int(row), "redshift", "needs a redshift above -1; write 0 for a star")
     if table.has(*_REDSHIFT) and not table.has(*_REST):
         lines = _QUASAR_LINES.items()
-        return [ListedLine(row, name, rest * factor) for row, factor in enumerate(stretch) for name, rest in lines]
+        return [
+            ListedLine(row, name, rest * factor, rest, 1) for row, factor in enumerate(stretch) for name, rest in lines
+        ]
     scale = wavelength_scale(table.header.label, table.header.require(*fields.WAVELENGTH[:1], *_REST).unit, wave_unit)
     rest = _positive(table, *fields.WAVELENGTH[:1], *_REST) * (scale or 1.0)
-    if scale is None and np.median(rest * stretch) > 2500:
+    if scale is None and np.median(rest * stretch) > _LONGEST:
         raise DataError(f"{table.header.label}: its wavelengths make no sense as nm; is it --wave-unit angstrom?")
     names = table.texts("line", "name") if table.has("line", "name") else [f"{value:g}" for value in rest]
-    return [ListedLine(row, name, float(rest[row] * stretch[row])) for row, name in enumerate(names)]
+    each = enumerate(zip(names, rest.tolist(), stretch.tolist(), _signs(table), strict=True))
+    return [ListedLine(row, name, at_rest * factor, at_rest, sign) for row, (name, at_rest, factor, sign) in each]
+
+
+def _signs(table: LoadedTable) -> list[int]:
+    texts = [text.strip().lower() for text in table.texts("sign")] if table.has("sign") else [""] * len(table)
+    for row in (row for row, text in enumerate(texts) if text not in _SIGNS):
+        raise table.fault(row, "sign", "needs emission or absorption; or leave it empty")
+    return [_SIGNS[text] for text in texts]
 
 
 def _positive(table: LoadedTable, *names: str) -> Floats:

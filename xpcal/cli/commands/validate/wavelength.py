@@ -36,6 +36,10 @@ def command(
     redshifts alone takes the strong lines of quasars. Writes a row for each line, in internal spectra (ics) and in
     calibrated ones (ecs).
 
+    Only lines that `xpcal lines` finds at 5 sigma count, and only with the expected sign. A column named sign may say
+    emission or absorption. Otherwise forbidden lines and those of quasars are in emission, and any other line has the
+    sign that it has in most of the sources.
+
     \b
     Examples:
       xpcal validate wavelength sample_data/calibrators/xp.fits --calibrators sample_data/calibrators/calibrators.csv \\
@@ -48,5 +52,6 @@ def command(
     if calibrators is not None:
         stars = load_calibrators(xp, calibrators, replace(first, instruments=None), reader=reader)
         return {name: check_against_seds(model, stars) for name, model in models.items()}
-    sources, listed = listed_lines(str(lines), xp, xp_reader(first, errors=False), reader.wave_unit)
+    coefficients = replace(xp_reader(first), warn_uncorrelated=False)
+    sources, listed = listed_lines(str(lines), xp, coefficients, reader.wave_unit)
     return {name: check_against_list(model, sources, listed) for name, model in models.items()}
