@@ -31,8 +31,6 @@ class LineMeter:
     """Whether the errors include the calibration's. The weights do either way, so the values are the same."""
     assume_errors: bool = False
     """Whether a source without errors is given those of a typical source as bright, which its weights have anyway."""
-    companions: tuple[Line, ...] = COMPANIONS
-    """The lines that are fitted beside a listed one, at its redshift."""
 
     def profiles(self, band: str) -> Profiles:
         """The tables of one band, made when they are first needed."""
@@ -65,7 +63,7 @@ class LineMeter:
         `fwhm` fixes the width of the lines, in km s⁻¹; the forbidden ones stay narrow. A line outside `RANGE`, or in a
         band that the source lacks, is NaN.
         """
-        fitted = [*lines, *(line for line in self.companions if line not in lines)]
+        fitted = [*lines, *(line for line in COMPANIONS if line not in lines)]
         stretch = 1 + np.broadcast_to(redshift, len(xp))
         observed = np.outer(stretch, [line.wavelength for line in fitted])
         names = np.tile(np.array([line.name for line in lines], object), len(xp))

@@ -14,7 +14,7 @@ import numpy as np
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.errors import DataError
-from xpcal.lines.catalogue import Line, at_wavelength
+from xpcal.lines.catalogue import LINES, Line, at_wavelength
 from xpcal.lines.measured import Measured
 from xpcal.lines.meter import RANGE, LineMeter
 from xpcal.lines.search import THRESHOLD, search
@@ -116,13 +116,9 @@ class _Scan:
 
 def check_against_seds(model: Model, calibrators: Calibrators) -> Findings:
     """Lines are found in each SED's simulation, and measured in the same way there and in the observation."""
-    meter, predicted = LineMeter(model, assume_errors=True, companions=()), calibrators.predicted(model)
+    meter, predicted = LineMeter(model, assume_errors=True), calibrators.predicted(model)
     found = search(meter, predicted)
-    names = np.where(found.flux > 0, "emission", "absorption").astype(object)
-    expected, observed = (
-        replace(_measure(meter, xp, found.source, _ANY_LINE, found.centroid), line=names)
-        for xp in (predicted, calibrators.xp)
-    )
+    expected, observed = (_measure_again(meter, xp, found) for xp in (predicted, calibrators.xp))
     rows = list[_Row]()
     for scan in (_Scan.of(meter, band) for band in BANDS):
         edges = pixel_edges(model, scan.band, found.centroid, 2 * centroids.REACH)
@@ -168,6 +164,17 @@ def check_against_list(model: Model, xp: Xp, lines: Sequence[ListedLine]) -> Fin
 def _measure(meter: LineMeter, xp: Xp, sources: Integers, line: Line, observed: Floats) -> Measured:
     """One line in each of these sources, which may repeat, at its own observed wavelength."""
     return replace(meter.measure(xp.take(sources), [line], observed / line.wavelength - 1), source=sources)
+
+
+def _measure_again(meter: LineMeter, xp: Xp, found: Measured) -> Measured:
+    """The lines of a search as listed ones, so that those with names have their usual neighbours."""
+    again = Measured.blank(found.source, np.where(found.flux > 0, "emission", "absorption"), found.wavelength)
+    lines = np.array([LINES.get(name, _ANY_LINE) for name in found.line], object)
+    for line in set(lines):
+        places = np.flatnonzero(lines == line)
+        measured = _measure(meter, xp, found.source[places], line, found.wavelength[places])
+        again.fill(places, {name: part for name, part in vars(measured).items() if name != "line"})
+    return again
 
 
 def _findings(meter: LineMeter, rows: list[_Row]) -> Findings:
