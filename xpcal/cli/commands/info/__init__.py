@@ -23,7 +23,7 @@ from xpcal.products import units
 from xpcal.products.any_file import open_anything
 from xpcal.products.models import load_model, model_meta
 from xpcal.products.spectra.grid import read_grid
-from xpcal.products.spectra.reader import InternalReader, SpectraReader
+from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.survey import survey
 from xpcal.products.xp import XpReader
 
@@ -87,7 +87,7 @@ def _describe(subject: str, spectra_reader: SpectraReader) -> list[summaries.Lin
             return [summaries.model_lines(content)]
         if isinstance(content, LsfBases):
             return [summaries.lsf_lines(content)]
-        surveys = survey(content, [XpReader(), spectra_reader, InternalReader()])
+        surveys = survey(content, [XpReader(), spectra_reader, spectra_reader.internal])
     if not surveys:
         raise DataError(f"{label_of(subject)}: holds no table")
     return [iter([("file", label_of(subject)), *summaries.table_lines(found)]) for found in surveys]
