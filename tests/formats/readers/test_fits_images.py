@@ -292,3 +292,15 @@ def test_an_unreadable_image_in_a_zip_is_not_lost_in_silence(tmp_path):
         archive.write(image(tmp_path, {}), "raw.fits")
     with pytest.warns(GuessWarning, match=r"raw.fits\): has no wavelengths"):
         assert len(read_all(tmp_path / "night.zip")) == 1
+
+
+def test_an_array_that_starts_with_its_wavelengths(tmp_path):
+    data = np.array([LOG_WAVELENGTHS, FLUX, FLUX / 10])
+    spex = read_one(image(tmp_path, {"XUNITS": "um", "YUNITS": "Wm-2um-1"}, data))
+    assert spex.units == {"wavelength": "um", "flux": "Wm-2um-1", "flux_error": "Wm-2um-1"}
+    with pytest.warns(GuessWarning, match="first columns are taken for wavelength, flux and error"):
+        across = read_one(image(tmp_path, {}, data.T))
+    assert np.array_equal(list(spex.columns.values()), data)
+    assert np.array_equal(list(across.columns.values()), data)
+    with pytest.raises(DataError, match="an image of 50 × 3 pixels"):
+        read_all(image(tmp_path, {}, 2 + np.sin(data)))

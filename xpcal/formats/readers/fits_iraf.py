@@ -39,6 +39,7 @@ def is_multispec(header: dict[str, Any]) -> bool:
     return str(header.get("ctype1")).upper().startswith("MULTISPE") or "multispec" in str(header.get("wat0_001"))
 
 
+@np.errstate(all="ignore")
 def multispec_lines(header: dict[str, Any], lines: int, size: int) -> list[tuple[int, Floats]]:
     """The aperture number of each line, and the wavelengths of those of its `size` pixels that are in use."""
     attributes = wat_attributes(header, 2)

@@ -17,7 +17,7 @@ from xpcal.errors import guess
 from xpcal.formats.fits_header import Cards
 from xpcal.formats.readers.fits_iraf import UnreadableAxis, wat_attributes
 
-_LENGTH = re.compile(r"(?<![a-z])(angstr[oe]+ms?|nanomet(?:er|re)s?|nm|microns?|micromet(?:er|re)s?|um)\b", re.I)
+_LENGTH = re.compile(r"(?<![a-z])(ang(?:str[oe]+ms?)?|nanomet(?:er|re)s?|nm|microns?|micromet(?:er|re)s?|um)\b", re.I)
 _LOGARITHM = re.compile(r"(?<![a-z])(log|ln(?![a-z]))", re.IGNORECASE)
 _STANDARD_TYPE = re.compile(r"(WAVE|AWAV|FREQ|ENER|WAVN)(?:-([A-Z0-9]{3}))?")
 _OTHER_QUANTITY = re.compile(r"(RA|DEC|[GES]LON|[GES]LAT)(-.*)?|(VRAD|VOPT|VELO|FELO|ZOPT|BETA|TIME|STOKES|MJD|UTC).*")
@@ -47,7 +47,7 @@ def described_axis(values: Floats, cards: Cards, axis: int) -> Axis:
     header, attributes = cards.values, wat_attributes(cards.values, axis)
     kind = f"{header.get(f'ctype{axis}', '')} {attributes.get('label', '')}"
     remarks = " ".join(cards.remarks.get(f"{key}{axis}", "") for key in ("ctype", "cunit", "crval", "cdelt"))
-    declared = [header.get(f"cunit{axis}"), attributes.get("units"), header.get("waveunit")]
+    declared = [header.get(f"cunit{axis}"), attributes.get("units"), header.get("waveunit"), header.get("xunits")]
     named = [match[1] for match in _LENGTH.finditer(f"{kind} {remarks}")]
     # IRAF takes a calibrated spectrum with no unit to be in ångströms.
     is_iraf = "dc-flag" in header or "coeff0" in header or "wat0_001" in header
@@ -59,6 +59,7 @@ def described_axis(values: Floats, cards: Cards, axis: int) -> Axis:
     return Axis(values, unit, medium)
 
 
+@np.errstate(all="ignore")
 def read_axis(cards: Cards, axis: int, size: int, label: str) -> Axis:
     """The wavelengths of the `size` pixels of an axis, which counts from 1. Raises `UnreadableAxis`."""
     header = cards.values
@@ -109,13 +110,14 @@ def _scale(header: dict[str, Any], axis: int, size: int, label: str) -> tuple[fl
     if not start_key or not step_keys:
         raise UnreadableAxis(f"has no wavelengths (CRVAL{axis} with CDELT{axis} or CD{axis}_{axis})")
     start, step = _number(header, start_key), float(np.prod([_number(header, key) for key in step_keys]))
-    if not step or (step == 1 and start in (0, 1)):
-        raise UnreadableAxis(f"has no wavelength calibration (its axis starts at {start:g} in steps of {step:g})")
-    if f"crpix{axis}" not in header and start_key != "w0":
+    has_reference = f"crpix{axis}" in header and start_key != "w0"
+    reference = _number(header, f"crpix{axis}") if has_reference else 1.0
+    if not step or (step == 1 and abs(start - reference) <= 1):
+        raise UnreadableAxis("has no wavelength calibration (its axis only counts the pixels)")
+    if not has_reference and start_key != "w0":
         guess(
             f"{label}: has no CRPIX{axis}, so CRVAL{axis} is taken for the first pixel, not for pixel 0; add the card"
         )
-    reference = _number(header, f"crpix{axis}") if f"crpix{axis}" in header and start_key != "w0" else 1.0
     return start, step, np.arange(1.0, size + 1) - reference
 
 

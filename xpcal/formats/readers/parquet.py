@@ -21,9 +21,11 @@ from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, TableInput, ro
 
 PANDAS_ATTRS = b"PANDAS_ATTRS"
 """The key of the JSON metadata that pandas shows as `DataFrame.attrs`."""
-MAGIC = b"PAR1"
-"""The first and the last bytes of a file."""
 
+_SEAM = b"\0PAR1PAR1"
+"""The end of one file, from the top byte of its footer's length, and the start of the next."""
+_SEARCHED_BYTES = 1 << 18
+"""Few enough to stay in the processor's cache."""
 _MOST_ROWS = 4096
 """In one chunk, which bounds its size where later rows are longer than the first."""
 
@@ -31,6 +33,10 @@ _MOST_ROWS = 4096
 def read_tables(stream: Stream) -> Iterator[TableInput]:
     """The one table of a Parquet file."""
     with stream.seekable() as file:
+        if _is_joined(file):
+            raise DataError(
+                f"{stream.label}: is several Parquet files joined together; name each, or the folder that holds them"
+            )
         yield open_table(file, stream.label, stream.stem)
 
 
@@ -41,8 +47,6 @@ def open_table(file: IO[bytes], label: str, stem: str) -> TableInput:
         schema = parquet.schema_arrow
     except (pa.ArrowException, OSError, ValueError) as error:
         raise damaged(label, "the Parquet file") from error
-    if _is_joined(file, parquet.metadata):
-        raise DataError(f"{label}: is several Parquet files joined together; name each, or the folder that holds them")
     stored = schema.metadata or {}
     astropy = parse_astropy_header(stored[b"table_meta_yaml"]) if b"table_meta_yaml" in stored else None
     meta = dict(astropy.meta) if astropy else {}
@@ -62,17 +66,13 @@ def _field(position: int, column: Any, units: dict[str, str]) -> Field:
     return Field(position, clean_name(column.name), unit, "str" if is_text else "")
 
 
-def _is_joined(file: IO[bytes], metadata: Any) -> bool:
+def _is_joined(file: IO[bytes]) -> bool:
     """Whether `cat` made the file. The last footer then points into the first file, which would be read silently.
 
-    That footer leaves at least the length of the first file unaccounted for, so the seam lies within that length.
+    The whole file is searched: the footer would tell where to look, but pyarrow aborts on asking a damaged one.
     """
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    data = sum(group.column(index).total_compressed_size for group in groups for index in range(group.num_columns))
-    spare = os.fstat(file.fileno()).st_size - data - metadata.serialized_size
-    # Each read overlaps the next, and takes in the length of the footer before the seam.
-    blocks = (os.pread(file.fileno(), min(limits.MB, spare) + 16, start) for start in range(0, spare, limits.MB))
-    return any(b"\0" + 2 * MAGIC in block for block in blocks)
+    starts = range(0, os.fstat(file.fileno()).st_size, _SEARCHED_BYTES)
+    return any(_SEAM in os.pread(file.fileno(), _SEARCHED_BYTES + len(_SEAM), start) for start in starts)
 
 
 def _read(parquet: Any, label: str, wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:

@@ -5,9 +5,9 @@ import numpy as np
 from xpcal.arrays import AnyArray, Bytes, Integers
 from xpcal.formats.readers.cells import ArrayCells, ScalarCells
 
-# A letter as 1, 0, or NaN for an unknown truth.
+# A letter as 1, 0, or NaN for an unknown truth. Older astropy wrote the byte 1 for true in FITS heaps.
 _TRUTH = np.full(256, np.nan, np.float32)
-_TRUTH[list(b"Tt1")], _TRUTH[list(b"Ff0")] = 1, 0
+_TRUTH[list(b"Tt1\x01")], _TRUTH[list(b"Ff0")] = 1, 0
 
 
 def arrays_end_to_end(values: AnyArray, counts: Integers) -> ArrayCells:
