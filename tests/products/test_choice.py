@@ -99,7 +99,7 @@ def test_internal_spectra_are_chosen(saved):
 
 
 def test_a_spectrum_without_ids_goes_by_its_name(saved):
-    paths = [saved("wavelength,flux\n400,1\n500,2\n", f"{name}.csv") for name in ("vega", "sirius")]
+    paths = [saved("wavelength,flux\n400,1e-16\n500,2e-16\n", f"{name}.csv") for name in ("vega", "sirius")]
     choice = Choice(("sirius",))
     for given, names in ((choice, ["sirius"]), (replace(choice, keep_unnamed=True), ["vega", "sirius"])):
         assert [batch.data.source_id[0] for batch in read_batches(paths, SpectraReader(), choice=given)] == names

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from xpcal.arrays import Floats, Integers
 from xpcal.errors import DataError, warn
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
-from xpcal.formats.readers.input_table import BadRow, TableInput
+from xpcal.formats.readers.input_table import BadRow, Origins, TableInput
 from xpcal.formats.writers.output_table import Column
 from xpcal.products.choice import Choice, SourceId, chosen_tables
 from xpcal.products.finding import tables_of_kind
@@ -37,6 +37,38 @@ class Batch(Generic[Data]):
     """Counts the tables of a run. With `rows` it tells sources apart, however they fall into batches."""
     given: dict[str, Floats] = field(default_factory=dict)
     """The numbers in the columns that `Job.columns` names, one for each source; NaN where a cell has none."""
+    origins: Origins | None = None
+    """The file of each source, if they are not all from `label`."""
+    table_indices: Integers | None = None
+    """The table of each spectrum, if they are not all from `table_index`."""
+
+    @property
+    def tables(self) -> list[int]:
+        """The `table_index` of each source."""
+        return [self.table_index] * len(self.rows) if self.table_indices is None else self.table_indices.tolist()
+
+    def source(self, index: int) -> "Batch[Data]":
+        """One source as a batch of its own, with no bad rows and no notes."""
+        one = slice(index, index + 1)
+        data: Any = self.data
+        return replace(
+            self,
+            data=data.take(one),
+            label=self.origins.label_of(index) if self.origins else self.label,
+            rows=self.rows[one],
+            kept={name: column[one] for name, column in self.kept.items()},
+            rejected=[],
+            notes=Counter(),
+            table_index=self.table_index if self.table_indices is None else int(self.table_indices[index]),
+            given={name: column[one] for name, column in self.given.items()},
+            origins=None,
+            table_indices=None,
+        )
+
+    def in_order(self, faults: list[BadRow]) -> list[BadRow]:
+        """Its bad rows and some more, in the order of the input."""
+        places = {label: place for place, label in enumerate(self.origins.labels if self.origins else ())}
+        return sorted([*self.rejected, *faults], key=lambda bad: (places.get(bad.file, 0), bad.row))
 
 
 class Reader(Protocol):
@@ -86,7 +118,7 @@ def read_batches(
     notes: Counter[str] = Counter()
     met = set() if found is None else found
     for path in paths:
-        for kind, table in tables_of_kind(path, list(by_kind)):
+        for kind, table in tables_of_kind(path, list(by_kind), readers):
             for chosen in chosen_tables(table, kind, choice, met):
                 for parse in by_kind[kind].batches(chosen, fields_to_keep(table, keep), 1024):
                     batch = parse()

@@ -102,7 +102,8 @@ class XpReader:
             xp, kept = xp.take(good), {name: column[good] for name, column in kept.items()}
         notes = Counter({template: int((rows & good).sum()) for template, rows in noted.items()})
         rows = chunk.rows[good]
-        return Batch(xp, chunk.label, rows, kept, units_of(keep), chunk.bad_rows(ids), notes, chunk.share_read)
+        batch = Batch(xp, chunk.label, rows, kept, units_of(keep), chunk.bad_rows(ids), notes, chunk.share_read)
+        return replace(batch, origins=chunk.origins and chunk.origins.take(good))
 
     def _parse_band(self, chunk: Chunk, band: str, found: _BandFields, noted: dict[str, Flags]) -> Coefficients:
         def note(template: str, rows: Flags) -> None:

@@ -10,9 +10,12 @@ from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.output_table import Meta, Table
 from xpcal.products.choice import Choice
 from xpcal.products.reading import Batch, Reader
+from xpcal.runner.bundles import joined_tables
 
 _VALUES_IN_BATCH = 1 << 19
+"""4 MB of results, so that the arrays of a batch stay in the processor's last cache."""
 _MOST_ROWS = 1024
+"""More sources in a batch take more memory, and save no time."""
 
 
 @dataclass(frozen=True)
@@ -51,22 +54,20 @@ class Job:
             if not len(batch.rows):
                 raise
             if len(batch.rows) == 1:
-                fault = BadRow(batch.label, int(batch.rows[0]), str(batch.data.source_id[0]), "", str(error))
-                return [], sorted([*batch.rejected, fault], key=lambda bad: bad.row), Counter()
-        tables, rejected, notes = list[Table](), list(batch.rejected), batch.notes.copy()
-        for index in range(len(batch.rows)):
-            one = slice(index, index + 1)
-            kept = {name: column[one] for name, column in batch.kept.items()}
-            given = {name: column[one] for name, column in batch.given.items()}
-            single = replace(
-                batch,
-                data=batch.data.take(one),
-                rows=batch.rows[one],
-                kept=kept,
-                given=given,
-                rejected=[],
-                notes=Counter(),
-            )
-            table, bad, noted = self.run(single)
-            tables, rejected, notes = tables + table, rejected + bad, notes + noted
-        return tables, sorted(rejected, key=lambda bad: bad.row), notes
+                label = batch.origins.label_of(0) if batch.origins else batch.label
+                fault = BadRow(label, int(batch.rows[0]), str(batch.data.source_id[0]), "", str(error))
+                return [], batch.in_order([fault]), Counter()
+        tables, faults, notes = self._run_each([batch.source(index) for index in range(len(batch.rows))])
+        return tables, batch.in_order(faults), batch.notes + notes
+
+    def run_bundle(self, batches: list[Batch[Any]]) -> tuple[list[Table], list[BadRow], Counter[str]]:
+        """As `run`, for batches that follow each other, which it also prepares."""
+        return self._run_each([self.prepare(batch) for batch in batches] if self.prepare else batches)
+
+    def _run_each(self, batches: list[Batch[Any]]) -> tuple[list[Table], list[BadRow], Counter[str]]:
+        tables, rejected, notes = list[Table](), list[BadRow](), Counter[str]()
+        for own_tables, own_rejected, own_notes in map(self.run, batches):
+            tables += own_tables
+            rejected += own_rejected
+            notes.update(own_notes)
+        return joined_tables(tables), rejected, notes

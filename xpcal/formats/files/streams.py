@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import IO, Any
 
@@ -21,6 +22,9 @@ from xpcal.formats.files.urls import file_name_of, is_url, open_url, without_pas
 STDIN = "-"
 _PACKING_SUFFIXES = (".gz", ".bz2", ".xz")
 _MOST_LAYERS = 3
+"""Layers of compression at which a file is refused. A download may be packed twice by mistake."""
+_SMALL_FILE = 1 << 16
+"""Bytes that the first look at a file on disk takes in, which is all of a file with one source."""
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -30,20 +34,26 @@ class Stream:
     def __init__(self, file: Any, label: str, name: str, outer: "Stream | None" = None) -> None:
         self.label = label
         """What messages call it."""
-        self.stem = stem_of(name)
+        self._name = name
         self.folder: str | None = None
         """The path, if the input is a folder, which has no bytes of its own."""
         self._file = file
         self._outer = outer
         self._ahead = b""
         self._taken = 0
+        self._ended = False
         self._size = _regular_size(file) if isinstance(file, io.FileIO) else None
+        # A pipe is asked for no more than is needed, since the rest may be long in coming.
+        self._least_read: int = _SMALL_FILE if self._size or hasattr(file, "is_on_disk") else 0
+
+    @cached_property
+    def stem(self) -> str:
+        """The name of its file, without folder or extensions."""
+        return stem_of(self._name)
 
     def inner(self, file: Any, member: str | None = None) -> "Stream":
         """The stream of `file`, which decodes this one or is its zip member."""
-        stream = Stream(file, f"{self.label} ({member})" if member else self.label, member or "", self)
-        stream.stem = stream.stem if member else self.stem
-        return stream
+        return Stream(file, f"{self.label} ({member})" if member else self.label, member or self._name, self)
 
     def share_read(self) -> float | None:
         """How much of the file on disk has been read, if its size is known."""
@@ -56,8 +66,8 @@ class Stream:
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, or all that remain, left in place."""
-        if len(self._ahead) < size:
-            more = np.empty(size - len(self._ahead), np.uint8)
+        if len(self._ahead) < size and not self._ended:
+            more = np.empty(max(size - len(self._ahead), self._least_read), np.uint8)
             self._ahead += more[: self._fill(more.data)].tobytes()
         return self._ahead[:size]
 
@@ -79,7 +89,7 @@ class Stream:
         return len(held) + self._fill(view[len(held) :])
 
     def read_block(self, size: int) -> Bytes:
-        """As `read`, without a copy."""
+        """The bytes that `read` would give, as an array that the file fills directly."""
         block = np.empty(size, np.uint8)
         return block[: self.readinto(block)]
 
@@ -113,6 +123,8 @@ class Stream:
         return self._outer._stored_size() if self._outer else self._size or self._taken
 
     def _fill(self, view: memoryview) -> int:
+        if self._ended:
+            return 0
         filled = 0
         try:
             while filled < len(view) and (count := self._file.readinto(view[filled:])):
@@ -125,6 +137,7 @@ class Stream:
             # Each decompressor has exceptions of its own, with no base class in common.
             raise damaged(self.label, "the compressed data") from error
         self._taken += filled
+        self._ended = filled < len(view)
         return filled
 
 
@@ -225,18 +238,17 @@ def _decompressor(magic: bytes) -> Callable[[Any], Any] | None:
 def _zip_members(stream: Stream, file: IO[bytes]) -> Iterator[Stream]:
     import zipfile
 
+    from xpcal.formats.files import zips
+
     try:
         archive = zipfile.ZipFile(file)
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
             raise DataError(f"{stream.label}: is a spreadsheet's own format, such as Excel's; save it as CSV")
-        for entry in archive.infolist():
-            # macOS adds hidden companions to the zips that it makes.
-            if not entry.is_dir() and not PurePath(entry.filename).name.startswith("."):
-                with archive.open(entry) as packed:
-                    member = _decompressed(stream.inner(packed, entry.filename))
-                    if member.peek(4).startswith(_ZIP_MAGIC):
-                        raise DataError(f"{member.label}: is a zip inside a zip; unpack the outer one first")
-                    yield member
+        for name, packed in zips.members(archive, file):
+            member = _decompressed(stream.inner(packed, name))
+            if member.peek(4).startswith(_ZIP_MAGIC):
+                raise DataError(f"{member.label}: is a zip inside a zip; unpack the outer one first")
+            yield member
     except (zipfile.BadZipFile, OSError, ValueError) as error:
         raise damaged(stream.label, "the zip") from error
     except RuntimeError as error:

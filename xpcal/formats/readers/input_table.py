@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,37 @@ class BadRow:
         return f"{self.file}: row {self.row}{source}{column}: {self.reason}"
 
 
+@dataclass(frozen=True)
+class Origins:
+    """Which file each row is from, where rows of several files are handled together."""
+
+    labels: Sequence[str]
+    """The files in their order, with any that are left without rows."""
+    files: Integers
+    """For each row, an index of `labels`."""
+
+    @classmethod
+    def of(cls, label: str, rows: int) -> "Origins":
+        """For some rows of one file."""
+        return cls([label], np.zeros(rows, np.int64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Origins"]) -> "Origins":
+        """For the rows of all the parts, end to end."""
+        sizes = [len(part.labels) for part in parts]
+        shifts = np.repeat(np.cumsum(sizes) - sizes, [len(part.files) for part in parts])
+        labels = [label for part in parts for label in part.labels]
+        return cls(labels, np.concatenate([part.files for part in parts]) + shifts)
+
+    def take(self, rows: Flags | Integers | slice) -> "Origins":
+        """For some of the rows."""
+        return Origins(self.labels, self.files[rows])
+
+    def label_of(self, row: int) -> str:
+        """What messages call the file of a row."""
+        return self.labels[int(self.files[row])]
+
+
 @dataclass
 class Chunk:
     """Some rows of the wanted columns. Reading a column notes its bad cells in `problems`, and goes on."""
@@ -53,6 +85,8 @@ class Chunk:
     """The column and the cause of the first fault in each bad row."""
     picked: Integers | None = None
     """The file's number for each row, where these do not simply count up from `first_row`."""
+    origins: Origins | None = None
+    """The file of each row, if they are not all from `label`. Only chunks of XP span files."""
 
     @property
     def rows(self) -> Integers:
@@ -65,7 +99,8 @@ class Chunk:
         problems = {new: self.problems[old] for new, old in enumerate(rows.tolist()) if old in self.problems}
         cells = {column: part.take(rows) for column, part in self.cells.items()}
         first_row = int(numbers[0]) if len(rows) else self.first_row
-        return Chunk(self.label, first_row, len(rows), cells, self.share_read, problems, numbers)
+        origins = self.origins and self.origins.take(rows)
+        return Chunk(self.label, first_row, len(rows), cells, self.share_read, problems, numbers, origins)
 
     def flag(self, rows: Flags, column: Field, reason: str | Callable[[int], str]) -> None:
         """Mark rows as bad."""
@@ -80,9 +115,14 @@ class Chunk:
 
     def bad_rows(self, ids: AnyArray | None = None) -> list[BadRow]:
         """The faults so far, in the order of the rows."""
-        numbers = self.rows
+        numbers, origins = self.rows, self.origins
         return [
-            BadRow(self.label, int(numbers[row]), "" if ids is None else str(ids[row] or ""), *self.problems[row])
+            BadRow(
+                origins.label_of(row) if origins else self.label,
+                int(numbers[row]),
+                "" if ids is None else str(ids[row] or ""),
+                *self.problems[row],
+            )
             for row in sorted(self.problems)
         ]
 
@@ -112,8 +152,9 @@ class Chunk:
             starts, texts = np.arange(self.size), cells.texts()
         parsed, faults = zip(*map(_id_or_fault, texts), strict=True) if texts else ((), ())
         run = np.repeat(np.arange(len(starts)), np.diff(starts, append=self.size))
-        if _cut_to_fifteen_digits(parsed):
-            faults = tuple(str(spelling.rounded_id(text)) for text in texts)
+        for low, high in pairwise([0, *self._file_starts(starts), len(parsed)]):
+            if _cut_to_fifteen_digits(parsed[low:high]):
+                faults = (*faults[:low], *(str(spelling.rounded_id(text)) for text in texts[low:high]), *faults[high:])
         if any(faults):
             self.flag(np.array([bool(fault) for fault in faults])[run], column, lambda row: faults[run[row]])
         if all(isinstance(value, int) for value in parsed):
@@ -145,6 +186,10 @@ class Chunk:
         if isinstance(cells, TextCells) and cells.decimal_comma:
             texts = [text.replace(",", ".") if spelling.is_number(text) else text for text in texts]
         return Verbatim(np.array(texts, object), column.dtype)
+
+    def _file_starts(self, rows: Integers) -> list[int]:
+        """The places among these rows at which another file begins."""
+        return list(np.flatnonzero(np.diff(self.origins.files[rows])) + 1) if self.origins else []
 
     def _flagger(self, column: Field) -> Flag:
         return partial(self._flag_row, column)
@@ -191,7 +236,7 @@ class TableInput:
         return None
 
     def require(self, *names: str) -> Field:
-        """As `find`, for a column that has to be there."""
+        """The column that `find` gives. If there is none, the error lists those that there are."""
         if column := self.find(*names):
             return column
         close = get_close_matches(names[0].lower(), [column.name for column in self.fields], 1)
