@@ -51,7 +51,10 @@ def test_results_equal_a_local_run_whatever_is_killed(tmp_path, monkeypatch):
         assert "00.csv: row 1" in run(*command, "worker", "--scheduler", address, status=1).stderr
 
         (tmp_path / "sed.dat").write_text(UNCLEAR_SED)
-        assert "warning: " in run("convert", "sed.dat", "--output-dir", "sed", "--scheduler", address).stderr
+        assert (
+            "warning: "
+            in run("simulate", "sed.dat", "--pad", "edge", "--output-dir", "sed", "--scheduler", address).stderr
+        )
 
         del command[1]
         assert kill_part_way("scheduler", scheduler) == 1

@@ -38,7 +38,7 @@ def test_a_long_keep_is_no_file_name(tmp_path):
 
 def test_a_guess_is_told_again_on_a_resume_and_fails_under_strict(tmp_path):
     (tmp_path / "sed.dat").write_text(UNCLEAR_SED)
-    command = ["convert", "sed.dat", "--output-dir", "out"]
+    command = ["convert", "sed.dat", "--wave-unit", "nm", "--output-dir", "out"]
     first, again = (run(*command, cwd=tmp_path).stderr for _ in range(2))
     assert "1 skipped" in again
     assert "warning: sed.dat" in first
@@ -49,7 +49,7 @@ def test_a_guess_is_told_again_on_a_resume_and_fails_under_strict(tmp_path):
 def test_a_warning_of_many_files_is_shown_for_a_few_and_counted(tmp_path):
     for index in range(10):
         (tmp_path / f"{index}.dat").write_text(UNCLEAR_SED)
-    lines = run("convert", *sorted(tmp_path.iterdir())).stderr.splitlines()
+    lines = run("convert", "--wave-unit", "nm", *sorted(tmp_path.iterdir())).stderr.splitlines()
     assert len(lines) == 4
     assert "and 7 more" in lines[-1]
 

@@ -33,7 +33,10 @@ class OutputUnits:
     def apply(self, table: Table) -> Table:
         """A table of spectra in these units, which formats with no place for a unit put in the columns' names."""
         if not table.grid or table.grid.name != "wavelength":
-            raise UsageError("--to-wave-unit and --to-flux-unit are for calibrated spectra; this output holds none")
+            raise UsageError(
+                "--to-wave-unit and --to-flux-unit are for calibrated spectra; pass coefficients through "
+                "sample-ecs, or name the columns of a spectrum with --columns"
+            )
         wavelength, error = table.grid.values, table.columns.get("flux_error")
         parts = self.flux.from_ours(
             wavelength, np.asarray(table.columns["flux"]), None if error is None else np.asarray(error)
