@@ -11,8 +11,7 @@ from xpcal.errors import Captured, DataError, captured_warnings
 from xpcal.formats.readers.input_table import BadRow
 from xpcal.formats.writers.output_table import Table
 from xpcal.products.choice import SourceId
-from xpcal.products.reading import Batch
-from xpcal.runner.feed import feed
+from xpcal.runner.feed import ParseBundle, feed_bundles
 from xpcal.runner.job import Job
 from xpcal.runner.threads import in_order
 
@@ -68,13 +67,13 @@ def run_stream(
         partial(captured_warnings, captured) if captured else nullcontext
     )
 
-    def work(parse: Callable[[], Batch[Any]], input_index: int) -> _Done:
+    def work(parse: ParseBundle, input_index: int) -> _Done:
         with capture():
-            batch = job.prepare(parse()) if job.prepare else parse()
-            tables, rejected, notes = job.run(batch)
-        sources = len(batch.rows) + len(batch.rejected) - len(rejected)
-        unknown = batch.share_read is None and len(inputs) == 1
-        share = None if unknown else (input_index + (batch.share_read or 0.0)) / len(inputs)
+            batches = parse()
+            tables, rejected, notes = job.run_bundle(batches)
+        sources = sum(len(batch.rows) + len(batch.rejected) for batch in batches) - len(rejected)
+        unknown = batches[-1].share_read is None and len(inputs) == 1
+        share = None if unknown else (input_index + (batches[-1].share_read or 0.0)) / len(inputs)
         return _Done([output.encode(table) for table in tables], sources, rejected, notes, share)
 
     def next_task() -> Callable[[], _Done] | None:
@@ -82,7 +81,7 @@ def run_stream(
             return next((partial(work, parse, index) for index, parse in parses), None)
 
     tally = Tally()
-    parses = feed(job, inputs, keep, tally.found)
+    parses = feed_bundles(job, inputs, keep, tally.found)
     with closing(in_order(iter(next_task, None), min(threads, _MOST_THREADS))) as results:
         for done in results:
             if done.rejected:

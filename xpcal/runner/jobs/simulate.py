@@ -119,6 +119,7 @@ class _Simulation:
         """Each source has a generator of its own, so that batching and threads change nothing."""
         magnitude = rough_magnitude(self.model.bases, xp)
         batch.notes[_IMPLAUSIBLE] += int(np.sum((magnitude < _SEEN_BY_GAIA[0]) | (magnitude > _SEEN_BY_GAIA[1])))
-        keys = zip(batch.rows.tolist(), (zlib.crc32(str(source).encode()) for source in xp.source_id), strict=True)
-        generators = [np.random.default_rng([seed, batch.table_index, *key]) for key in keys]
+        names = (zlib.crc32(str(source).encode()) for source in xp.source_id)
+        keys = zip(batch.tables, batch.rows.tolist(), names, strict=True)
+        generators = [np.random.default_rng([seed, *key]) for key in keys]
         return add_noise(self.model.bases, xp, self.transits, generators)
