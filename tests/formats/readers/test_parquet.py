@@ -32,7 +32,8 @@ def test_parts_make_one_table_in_the_order_of_their_numbers(tmp_path):
     (tmp_path / "README.md").write_text("Notes")
     found = read_one(tmp_path, max_rows=1)
     assert (found.values("n"), found.values("name")) == ([1, 2, 3, 4], ["a", "b", "c", "d"])
-    assert [table.rows for table in open_tables(str(tmp_path))] == [4]
+    table = next(open_tables(str(tmp_path)))
+    assert (table.rows, [chunk.first_row for chunk in table.chunks(table.fields)]) == (4, [1, 2, 4])
 
 
 def test_hive_folders_give_columns(tmp_path):

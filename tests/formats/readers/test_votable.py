@@ -219,6 +219,12 @@ def test_what_the_header_says_is_in_the_metadata(tmp_path):
     }
 
 
+def test_a_resource_is_described_only_to_its_own_tables(tmp_path):
+    resources = "".join(f"<RESOURCE><DESCRIPTION>{text}</DESCRIPTION><TABLE/></RESOURCE>" for text in ("air", "Jy"))
+    found = read_all(written(tmp_path, f"<VOTABLE><DESCRIPTION>Both</DESCRIPTION>{resources}</VOTABLE>"))
+    assert [table.meta["comments"] for table in found] == [["Both", "air"], ["Both", "Jy"]]
+
+
 @pytest.mark.parametrize("form", ["binary", "tabledata"])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, form):
     for module in (votable_binary, votable_text):

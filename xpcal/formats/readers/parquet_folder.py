@@ -45,7 +45,9 @@ def read_tables(stream: Stream) -> Iterator[TableInput]:
         runs.append((table, parts))
     # Spark and Dask write a part with no rows for an empty partition, often with other types.
     for table, parts in [run for run in runs if run[0].rows] or runs[:1]:
-        yield replace(table, label=stream.label, stem=stream.stem, read=partial(_read, parts, table.rows or 1))
+        yield replace(
+            table, label=stream.label, stem=stream.stem, read=partial(_read, stream.label, parts, table.rows or 1)
+        )
 
 
 def _find_parts(folder: Path) -> list[_Part]:
@@ -108,8 +110,8 @@ def _layout(table: TableInput) -> tuple[object, ...]:
     return {(column.name, column.declared_unit) for column in table.fields}, *map(table.meta.get, _GRID_KEYS)
 
 
-def _read(parts: list[_Part], total: int, wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:
-    """Each chunk is labelled with its part, and its rows count from the start of that."""
+def _read(label: str, parts: list[_Part], total: int, wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:
+    """Rows count on from part to part, since their numbers tell the sources of a table apart."""
     done = 0
     for part in parts:
         with _opened(part) as table:
@@ -117,14 +119,14 @@ def _read(parts: list[_Part], total: int, wanted: Sequence[Field], max_rows: int
             own = {column: by_name[column.name] for column in wanted}
             stored = [column for column in own.values() if column.position >= 0] or table.fields[:1]
             for chunk in table.read(stored, max_rows):
-                done += chunk.size
                 cells = {
                     column: chunk.cells[found]
                     if found.position >= 0
                     else _repeated(part.partition[found.name], chunk.size)
                     for column, found in own.items()
                 }
-                yield replace(chunk, cells=cells, share_read=done / total)
+                yield Chunk(label, done + 1, chunk.size, cells, (done + chunk.size) / total)
+                done += chunk.size
 
 
 def _repeated(text: str, count: int) -> TextCells:

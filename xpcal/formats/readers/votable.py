@@ -32,6 +32,7 @@ def read_tables(stream: Stream, on_overflow: OnOverflow = None) -> Iterator[Tabl
     if root != "VOTABLE":
         raise NotATable(f"{stream.label}: is XML with <{root[:40]}> at its root, not a VOTable; give a table")
     outer = Header()
+    around: list[list[str]] = []
     seen: set[str] = set()
 
     def report(statuses: list[tuple[str, str]]) -> None:
@@ -46,6 +47,11 @@ def read_tables(stream: Stream, on_overflow: OnOverflow = None) -> Iterator[Tabl
             report(header.statuses)
             read = partial(_read, stream, events, header, _data_form(events) if has_data else "")
             yield TableInput(stream.label, stream.stem, "VOTable", header.fields, header.within(outer), read)
+        elif (what, name) == (START, "RESOURCE"):
+            around.append(outer.meta.get("comments", []))
+        elif (what, name) == (END, "RESOURCE"):
+            # What one RESOURCE says in words is not about the tables of the next.
+            outer.meta["comments"] = around.pop()
         elif what == START and name != "FIELD":
             outer.add(name, attributes, events)
             report(outer.statuses)
