@@ -17,7 +17,7 @@ from xpcal.formats.readers.ecsv_header import is_ecsv, read_ecsv_header
 from xpcal.formats.readers.fields import SOURCE_ID, Field, clean_name
 from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, NotATable, TableInput, row_too_long
 from xpcal.formats.readers.text_gaps import comment_blocks, refuse_failed_stream
-from xpcal.formats.readers.text_layout import Layout, TooManyColumns, find_layout
+from xpcal.formats.readers.text_layout import Layout, TooManyColumns, find_layout, is_all_numbers
 from xpcal.formats.readers.text_notes import read_notes
 from xpcal.native import kernels
 
@@ -43,12 +43,14 @@ def read_tables(stream: Stream) -> Iterator[TableInput]:
         fields = [
             Field(index, name, layout.units[index] if layout.units else "") for index, name in enumerate(layout.names)
         ]
-        if is_ecsv(head):
+        if is_described := is_ecsv(head):
             fields, meta = read_ecsv_header(head[: layout.start], fields, stream.label)
         else:
             meta = read_notes(head, layout.start, layout.names)
-        rows = _Rows(stream, layout, stream.read(layout.start), len(head) if len(head) < _HEAD_BYTES else None)
-        yield TableInput(stream.label, stream.stem, "ECSV" if is_ecsv(head) else "CSV", fields, meta, rows.read)
+        rows = _Rows(
+            stream, layout, stream.read(layout.start), head[layout.start :] if len(head) < _HEAD_BYTES else None
+        )
+        yield TableInput(stream.label, stream.stem, "ECSV" if is_described else "CSV", fields, meta, rows.read)
         if not rows.met_other_header:
             return
 
@@ -81,21 +83,24 @@ def _read_head(stream: Stream) -> tuple[bytes, Layout]:
 class _Rows:
     """The rows below one header."""
 
-    def __init__(self, stream: Stream, layout: Layout, preamble: bytes, file_size: int | None) -> None:
+    def __init__(self, stream: Stream, layout: Layout, preamble: bytes, whole: bytes | None) -> None:
+        """`whole` is all the rest of the stream, if that is small."""
         self.met_other_header = False
         self._stream = stream
         self._layout = layout
         self._preamble = preamble
-        self._file_size = file_size
-        self._has_ids = Field(0, layout.names[0]).key in (*SOURCE_ID, "name")
+        self._whole = whole
 
     def read(self, wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:
         stream, width, row = self._stream, len(self._layout.names), 1
         max_rows = max(1, min(max_rows, _CELLS_IN_CHUNK // width))
         size, final = CHUNK_BYTES, False
-        if self._file_size:
+        if self._whole is not None:
+            if chunk := self._all_numbers(wanted, self._whole, max_rows):
+                yield chunk
+                return
             # Large buffers would be most of the cost of a small file.
-            size, max_rows = min(size, self._file_size + 1), min(max_rows, self._file_size // width + 1)
+            size, max_rows = min(size, len(self._whole) + 1), min(max_rows, len(self._whole) // width + 1)
         while not final:
             text = stream.read_block(size)
             if final := len(text) < size:
@@ -126,6 +131,18 @@ class _Rows:
             size = CHUNK_BYTES if position else limits.ROW_BYTES
             stream.unread(text[position:].tobytes())
 
+    def _all_numbers(self, wanted: Sequence[Field], whole: bytes, max_rows: int) -> Chunk | None:
+        """The one chunk of a small table of plain numbers, in which there is no comment or header to look for."""
+        lines = whole.count(b"\n") + 1
+        if lines > max_rows or len(whole) >= CHUNK_BYTES or not is_all_numbers(whole):
+            return None
+        text, width = np.frombuffer(whole, np.uint8), len(self._layout.names)
+        bounds, counts, end = kernels.split_rows(text, 0, self._layout.delimiter, True, width, lines)
+        if end < len(whole) or not len(counts) or (bounds[:, 0, 0] == bounds[:, 0, 1]).any():
+            return None
+        self._stream.read(len(whole))
+        return self._chunk(wanted, 1, text, bounds, counts)
+
     def _skip_same_header(self) -> bool:
         """Whether the file that follows has the very same header, so that its rows go on with this table."""
         size = len(self._preamble)
@@ -140,7 +157,7 @@ class _Rows:
             names, own_names = _COMMENTED_NAMES.search(block), _COMMENTED_NAMES.search(self._preamble)
             if names and own_names and names[0].split() != own_names[0].split():
                 return offset
-            if self._has_ids:
+            if Field(0, self._layout.names[0]).key in (*SOURCE_ID, "name"):
                 self._point_out_rows(block)
         return None
 
@@ -178,6 +195,8 @@ class _Rows:
             column: TextCells(text, bounds[:, column.position], decimal_comma, _unescape) for column in wanted
         }
         chunk = Chunk(self._stream.label, row, len(counts), cells, self._stream.share_read())
+        if (counts == width).all():
+            return chunk
         named = max((index + 1 for index, name in enumerate(self._layout.names) if name), default=width)
         for index in np.flatnonzero((counts < named) | (counts > width)).tolist():
             chunk.problems[index] = self._miscount(int(counts[index]), bounds[index])

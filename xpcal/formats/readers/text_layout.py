@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _TITLE_LINES = 100
 """The most lines, other than comments, that may stand above the header."""
 _STYLE_ROWS, _STYLE_CELLS, _NUMBER_BYTES = 200, 2000, 40
 """The decimal mark is told from this many rows and cells, of those short enough to be one number."""
+_NUMBER_LETTERS = b"0123456789+-.eE,; \t\r\n"
+_FIRST_NUMBERS = re.compile(rb"^(?:[ \t]*[-+.\d][^\n]*\n){4}", re.MULTILINE)
+_ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
+_SHORT_HEADER = 4096
+"""Bytes. The layout below a header of up to this size is remembered."""
 _LINE = re.compile(rb"[^\r\n]+")
 
 
@@ -62,6 +67,26 @@ class _Row:
 
 def find_layout(head: bytes) -> Layout | None:
     """The layout of the table that starts in `head`, or None if it holds nothing but comments."""
+    # Thousands of small files often have one header above rows of one shape, so that one search serves them all.
+    if (rows := _FIRST_NUMBERS.search(head, 0, _SHORT_HEADER)) and is_all_numbers(rows[0]):
+        layout = _remembered_layout(head[: rows.start()] + rows[0].translate(_ALL_ONES))
+        if layout and layout.start <= rows.start() and len(layout.names) > 1:
+            return _with_number_style(head, layout)
+    layout = _search(head)
+    return layout and _with_number_style(head, layout)
+
+
+def is_all_numbers(rows: bytes) -> bool:
+    """Whether text has nothing but the letters of plain numbers, and what stands between them."""
+    return not rows.translate(None, _NUMBER_LETTERS)
+
+
+@lru_cache(maxsize=256)
+def _remembered_layout(head: bytes) -> Layout | None:
+    return _search(head)
+
+
+def _search(head: bytes) -> Layout | None:
     layout, above, body = None, None, []
     for start, is_comment in _candidate_lines(head):
         layout = _named_layout(head, start, is_comment)
@@ -75,7 +100,7 @@ def find_layout(head: bytes) -> Layout | None:
         layout = _any_layout(head, body)
     if layout and len(layout.names) >= limits.COLUMNS and _is_too_wide(head, layout, [*body, start]):
         raise TooManyColumns
-    return layout and _with_number_style(head, layout)
+    return layout
 
 
 def _is_too_wide(head: bytes, layout: Layout, starts: list[int]) -> bool:

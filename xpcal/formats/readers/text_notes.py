@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from xpcal.formats.files.encoding import decode
@@ -10,6 +11,8 @@ from xpcal.formats.readers.fields import Field
 
 _MOST_NOTES, _NOTE_LENGTH = 400, 400
 """The lines nearest to the table that are kept, and the characters of each."""
+_SHORT_PREAMBLE = 4096
+"""Bytes. The notes in a header of up to this size are remembered, since many small files may share it."""
 
 _BRACKETED = r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]"
 _SPACED_NAME = re.compile(rf"(?:[^\s(\[]+|{_BRACKETED})(?:(?<![)\]])\s*(?:{_BRACKETED}))?")
@@ -50,7 +53,17 @@ def read_notes(head: bytes, start: int, names: Sequence[str]) -> dict[str, Any]:
     The `key: value` comments of a file that xpcal wrote are keywords too.
     """
     below = _COMMENT_LINES.match(head, start)
-    lines = decode(head[: below.end() if below else start]).splitlines()[-_MOST_NOTES:]
+    preamble = head[: below.end() if below else start]
+    return dict((_remembered_notes if len(preamble) < _SHORT_PREAMBLE else _notes)(preamble, tuple(names)))
+
+
+@lru_cache(maxsize=256)
+def _remembered_notes(preamble: bytes, names: Sequence[str]) -> dict[str, Any]:
+    return _notes(preamble, names)
+
+
+def _notes(preamble: bytes, names: Sequence[str]) -> dict[str, Any]:
+    lines = decode(preamble).splitlines()[-_MOST_NOTES:]
     notes = [note for line in lines if (note := line[:_NOTE_LENGTH].strip().strip('#"\\!;, \t'))]
     notes = [note for note in notes if not _is_header(note, names)]
     if not notes:

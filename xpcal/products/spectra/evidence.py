@@ -4,6 +4,8 @@ Three things are weighed: the range of the wavelengths, where the samples and th
 the values. The thresholds are choices, made wide enough for model atmospheres, standards and galaxy templates.
 """
 
+import math
+
 import numpy as np
 
 from xpcal.arrays import Floats
@@ -26,8 +28,10 @@ _LIKELY_MAGNITUDES = (-5.0, 23.0)
 """AB. Brighter is the Sun, a star's surface or a normalised SED. Vega's f_ν in cgs, read as W/m2/nm, gives 23.5."""
 _POSSIBLE_MAGNITUDES = (-5.0, 35.0)
 """AB, from brighter than Sirius to fainter than any image reaches."""
+_AB_ZERO_POINT = -56.1  # mag, for W m⁻² Hz⁻¹
 _LARGEST_CGS = 1e-15
 """erg s⁻¹ cm⁻² Hz⁻¹ is AB = -11, and the same number of janskys is AB = 46."""
+_FEW = 16
 _FILL_VALUES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _NO_MAGNITUDE = 90.0
 """mag. Catalogues write 99 or -99 for none."""
@@ -71,18 +75,20 @@ def counts_rows(wavelength: Floats) -> bool:
 
 def typical_value(wavelength: Floats, values: Floats) -> float:
     """The median of the values in Gaia's range that are not zero, or else of all of them; NaN if there are none."""
-    known = np.isfinite(values) & (values != 0)
-    inside = known & (wavelength >= GAIA_RANGE[0]) & (wavelength <= GAIA_RANGE[1])
-    chosen = np.sort(values[inside if inside.any() else known])
-    return float(chosen[len(chosen) // 2]) if len(chosen) else np.nan
+    first, last = wavelength.searchsorted(GAIA_RANGE).tolist()
+    # A few samples are enough for an order of magnitude.
+    for part in (values[first : last : (last - first) // _FEW + 1], values[:: len(values) // _FEW + 1]):
+        if known := sorted(value for value in part.tolist() if value and math.isfinite(value)):
+            return float(known[len(known) // 2])
+    return math.nan
 
 
 def odd_size(wavelength: Floats, flux: Floats, is_stated: bool = False) -> str:
     """Why fluxes in W m⁻² nm⁻¹ are unlike those of a star, or nothing. A stated unit is given more room."""
-    typical, middle = typical_value(wavelength, flux), np.mean(GAIA_RANGE)
+    typical, middle = typical_value(wavelength, flux), sum(GAIA_RANGE) / 2
     if not typical > 0:
         return ""
-    magnitude = -2.5 * np.log10(typical * middle**2 / LIGHT_SPEED) - 56.1
+    magnitude = _AB_ZERO_POINT - 2.5 * (math.log10(typical) + math.log10(middle**2 / LIGHT_SPEED))
     brightest, faintest = _POSSIBLE_MAGNITUDES if is_stated else _LIKELY_MAGNITUDES
     if magnitude < brightest:
         return "far brighter than any star in the night sky"
@@ -91,13 +97,16 @@ def odd_size(wavelength: Floats, flux: Floats, is_stated: bool = False) -> str:
 
 def look_like_magnitudes(values: Floats) -> bool:
     """Whether the values lie where magnitudes do, and clear of the 0 to 1 of a normalised spectrum."""
+    if abs(values[len(values) // 2]) < 1:
+        return False
     known = values[np.abs(values) < _NO_MAGNITUDE]
     return len(known) > len(values) / 2 and bool(known.min() > 2 and known.max() < _POSSIBLE_MAGNITUDES[1])
 
 
 def look_like_logarithms(values: Floats) -> bool:
     """Whether nine in ten of the values are negative, and too large for that to be the noise of a flux."""
-    return bool(np.count_nonzero(values < -0.1) > 0.9 * np.count_nonzero(np.isfinite(values)))
+    negative = np.count_nonzero(values < -0.1)
+    return bool(negative and negative > 0.9 * np.count_nonzero(np.isfinite(values)))
 
 
 def look_like_widths(wavelength: Floats, values: Floats, beside_magnitudes: bool) -> bool:

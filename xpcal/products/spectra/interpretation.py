@@ -93,6 +93,10 @@ class Interpretation:
             error_role,
         )
 
+    def for_file(self, label: str) -> Self:
+        """The same for another file with the same header."""
+        return type(self)(**vars(self) | {"label": label})
+
     def convert(self, grid: Floats, values: Floats, errors: Floats | None) -> tuple[Floats, Floats, Floats | None]:
         """The wavelengths, fluxes and errors of (n, m) values on a rising grid. Raises `BadCell` if they cannot be."""
         if self.grid_role is Role.LOG_WAVELENGTH:

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.errors import DataError, guess
+from xpcal.errors import Captured, DataError, captured_warnings, guess
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import CHUNK_BYTES, BadRow, TableInput
@@ -25,7 +25,10 @@ from xpcal.products.spectra.interpretation import Given, Interpretation
 from xpcal.products.spectra.lost_grid import assumed_grid
 from xpcal.products.spectra.names import Role
 from xpcal.products.spectra.samples import SampleFields, Samples, find_sample_fields, read_samples
+from xpcal.products.spectra.statements import comments_of
 from xpcal.products.spectra.wavelengths import rising_order, starts_again
+
+_NOTES = {"comments", "descriptions"}
 
 
 @dataclass(frozen=True)
@@ -67,22 +70,45 @@ class SpectraReader:
     def batches(
         self, table: TableInput, keep: Sequence[Field], max_rows: int
     ) -> Iterator[Callable[[], Batch[Spectra]]]:
-        found = self._fields(table)
-        # A grid that is assumed or given is in nm, whatever unit the wavelengths of other files have.
-        wave_unit = self.wave_unit if found.grid or found.common_grid is not None else None
-        given = Given(wave_unit, self.flux_unit, self.air, bool(self.columns), self.shares_wave_unit, self.any_scale)
-        if not found.grid and found.common_grid is None:
-            table = replace(table, meta=table.meta | {"wavelength_unit": "nm"})
-        reading = Interpretation.of(table, found, given)
+        if table.meta.keys() <= _NOTES and (plan := _remembered_plan(self, *_header_of(table))):
+            found, reading = plan[0], plan[1].for_file(table.label)
+        else:
+            found, reading = self._plan(table)
         for group in _groups(read_samples(table, found, keep), max_rows):
             if not group and not found.source_id:
                 raise DataError(f"{table.label}: has no rows")
             yield partial(_parse, reading, found, group, keep)
 
+    def _plan(self, table: TableInput) -> tuple[SampleFields, Interpretation]:
+        found, wave_unit = self._fields(table), self.wave_unit
+        if not found.grid and found.common_grid is None:
+            # A grid that is assumed or given is in nm, whatever unit the wavelengths of other files have.
+            table, wave_unit = replace(table, meta=table.meta | {"wavelength_unit": "nm"}), None
+        given = Given(wave_unit, self.flux_unit, self.air, bool(self.columns), self.shares_wave_unit, self.any_scale)
+        return found, Interpretation.of(table, found, given)
+
     def _fields(self, table: TableInput) -> SampleFields:
         found = spectrum_fields(table, self.columns)
         assume = partial(assumed_grid, table, "wavelength", given=self.grid)
         return replace(found, correlations=found.correlations if self.correlations else None, assume_grid=assume)
+
+
+def _header_of(table: TableInput) -> tuple[tuple[Any, ...], ...]:
+    return tuple(table.fields), tuple(comments_of(table)), tuple(table.meta.get("descriptions", {}).items())
+
+
+@lru_cache(maxsize=64)
+def _remembered_plan(
+    reader: SpectraReader, columns: tuple[Field, ...], comments: tuple[str, ...], descriptions: tuple[Any, ...]
+) -> tuple[SampleFields, Interpretation] | None:
+    """How to read the many small files that share a header, unless there is something to say of each."""
+    meta = {"comments": list(comments), "descriptions": dict(descriptions)}
+    try:
+        with captured_warnings(said := Captured()):
+            found, reading = reader._plan(TableInput("", "", "", columns, meta, lambda *_: iter(())))
+    except DataError:
+        return None
+    return (found, reading) if found.grid and not said.messages else None
 
 
 def _parse(reading: Interpretation, found: SampleFields, group: list[Samples], keep: Sequence[Field]) -> Batch[Spectra]:
@@ -213,12 +239,11 @@ def _ids(curves: list[Samples]) -> AnyArray:
 
 
 def _batch(data: Any, label: str, good: list[Samples], rejected: list[BadRow], keep: Sequence[Field]) -> Batch[Any]:
+    notes: Counter[str] = Counter()
     names = [column.name for column in keep if all(column.name in curve.kept for curve in good)]
     kept = {name: join_columns([curve.kept[name] for curve in good]) for name in names}
-    varying = ", ".join(column.name for column in keep if column.name not in kept)
-    notes = Counter(
-        {f"not copied for {{sources}}, as they change from sample to sample: {varying}": len(good) * bool(varying)}
-    )
+    if varying := ", ".join(column.name for column in keep if column.name not in kept):
+        notes[f"not copied for {{sources}}, as they change from sample to sample: {varying}"] = len(good)
     rows = np.array([curve.row for curve in good], np.int64)
     rejected = sorted(rejected, key=lambda fault: fault.row)
     return Batch(data, label, rows, kept, units_of(keep), rejected, notes, good[-1].share_read if good else None)

@@ -13,6 +13,7 @@ from xpcal.arrays import AnyArray, Floats, Integers
 from xpcal.errors import DataError
 from xpcal.formats.files.streams import too_large
 from xpcal.formats.readers import fields
+from xpcal.formats.readers.cells import TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, Chunk, TableInput
 from xpcal.formats.writers.output_table import CORRELATIONS, Column, Verbatim
@@ -86,10 +87,10 @@ def read_samples(table: TableInput, found: SampleFields, keep: Sequence[Field] =
             return
         if not found.grid and found.common_grid is None:
             found = replace(found, common_grid=_assumed_grid(chunk, found))
-        ids = chunk.ids(found.source_id) if found.source_id else np.full(chunk.size, table_id(table), object)
+        ids = chunk.ids(found.source_id) if found.source_id else np.array([table_id(table)], object).repeat(chunk.size)
         bands = np.array([text.strip().lower() for text in chunk.texts(found.band)]) if found.band else None
         kept = {column.name: chunk.column(column) for column in keep}
-        if found.common_grid is not None or any(map(chunk.holds_arrays, filter(None, (found.value, found.grid)))):
+        if found.common_grid is not None or any(_holds_arrays(chunk, column) for column in (found.value, found.grid)):
             yield from _row_for_each_curve(chunk, found, ids, bands, kept)
             continue
         for piece in _pieces(chunk, found, ids, bands, kept, held, lone):
@@ -101,6 +102,17 @@ def read_samples(table: TableInput, found: SampleFields, keep: Sequence[Field] =
             raise too_large(table.label)
     if held:
         yield _joined(held)
+
+
+def _holds_arrays(chunk: Chunk, column: Field | None) -> bool:
+    """As `Chunk.holds_arrays`, but at a glance for text that starts with a digit."""
+    if column is None:
+        return False
+    if isinstance(cells := chunk.cells[column], TextCells) and not column.is_array:
+        start, end = cells.bounds[0].tolist()
+        if bytes(cells.text.data[start : min(end, start + 1)]).isdigit():
+            return False
+    return chunk.holds_arrays(column)
 
 
 def _assumed_grid(chunk: Chunk, found: SampleFields) -> Floats:
@@ -159,12 +171,13 @@ def _pieces(
     grid, values = chunk.numbers(found.grid), chunk.numbers(found.value)
     errors = chunk.numbers(found.error) if found.error else None
     correlations = chunk.arrays(found.correlations)[0] if found.correlations else None
-    chunk.flag(~np.isfinite(grid) & ~np.isnan(values), found.grid, _NO_PLACE)
-    faults = chunk.bad_rows(ids)
+    if not (is_placed := np.isfinite(grid)).all():
+        chunk.flag(~is_placed & ~np.isnan(values), found.grid, _NO_PLACE)
+    faults = chunk.bad_rows(ids) if chunk.problems else []
     changes = (ids[1:] != ids[:-1] if found.source_id else False) | (
         False if bands is None else bands[1:] != bands[:-1]
     )
-    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), chunk.size]
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), chunk.size] if changes is not False else [0, chunk.size]
     # The first and the last run may go on in another chunk.
     for row in (low for low, high in pairwise(edges[1:-1]) if high - low == 1 and low not in chunk.problems):
         key = str(ids[row]), "" if bands is None else bands[row]
@@ -207,6 +220,8 @@ def _continues(held: list[Samples], piece: Samples, found: SampleFields) -> bool
 def _joined(pieces: list[Samples]) -> Samples:
     """One curve from its pieces, whose correlations are still the rows of the whole matrix."""
     first = pieces[0]
+    if len(pieces) == 1 and first.correlations is None:
+        return first
     size = sum(len(piece.grid) for piece in pieces)
     correlations = None
     if first.correlations is not None and size <= limits.CORRELATED_GRID_POINTS:
