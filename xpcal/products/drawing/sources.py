@@ -114,7 +114,7 @@ class Sources:
                     pool.exact = False
                     return False
         except DataError as error:
-            if len(pool.met) <= pool.limit:
+            if read < pool.limit:
                 raise
             warn(f"{error}; the sources before that are drawn")
             pool.exact = False
@@ -172,7 +172,7 @@ class Sources:
 
 
 def _in_chunks(table: TableInput, kind: Kind, first: int) -> TableInput:
-    """XP that comes in large chunks after a first one of the drawn sources, so that warnings count those alone."""
+    """XP in large chunks, which are quick to count, after one of the drawn sources, which warnings count alone."""
     return replace(table, read=partial(_read_in_chunks, table, first)) if kind is Kind.XP else table
 
 
