@@ -12,6 +12,7 @@ from xpcal.plotting.ticks import ticks
 _ROW = 13.0
 """The height of a row of a legend, in points."""
 _TICKS_TO_THE_INCH = {"x": 1.5, "y": 2.6}
+"""At most this many numbers go along an inch of each axis."""
 _MARK_SIZE, _MARK_LETTER, _MARK_GAP = 8.0, 0.066, 0.13
 """The size of the names of marks in points; the length of one of their letters, and the room for each, in inches."""
 

@@ -142,7 +142,7 @@ class _Canvas:
             self._add(np.column_stack([x[level == index], y[level == index]]), shade, None, False)
 
     def lines(self, coloured: bool) -> list[str]:
-        """The finished picture."""
+        """Build the picture, and give its lines."""
         return list(self._figure.build().string(colorless=not coloured).splitlines())
 
     def _add(self, dots: Floats, symbol: str, colour: str | None, joined: bool) -> None:

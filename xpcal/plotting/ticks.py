@@ -12,7 +12,7 @@ _PLAIN_POWERS = range(-2, 5)
 
 
 def ticks(limits: Range, most: int, log: bool = False) -> tuple[dict[float, str], str]:
-    """At most about `most` places with their labels, and the factor that all the labels leave out, if any."""
+    """Give up to about `most` places with their labels, and the factor that all the labels leave out, if any."""
     low, high = sorted(limits)
     if log and high > 5 * low:
         return _log_ticks(low, high, most), ""

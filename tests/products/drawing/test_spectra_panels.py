@@ -204,9 +204,11 @@ def test_a_table_of_lines_marks_those_that_are_there(tmp_path):
 def test_a_passband_is_drawn_below_spectra_and_a_doubtful_one_is_a_guess(tmp_path):
     with warnings.catch_warnings(action="error", category=XpcalWarning):
         assert only_panel(QUASARS, SAMPLES / "my_filter.dat").below[0].y_label == "Response"
-    (tmp_path / "slope.dat").write_text("400 0.5\n500 0.7\n600 0.9\n")
+    (tmp_path / "slope.dat").write_text("400 0.3\n500 0.7\n600 0.9\n")
     with pytest.warns(GuessWarning, match="taken for a passband.*--flux-unit"):
         assert only_panel(tmp_path / "slope.dat").y_label == "Response"
+    (tmp_path / "said.dat").write_text("# wavelength in nm, flux in mJy\n400 0.3\n500 0.7\n600 0.9\n")
+    assert only_panel(tmp_path / "said.dat", units=OutputUnits.of(None, "mJy")).layers[0].y[0] == pytest.approx(0.3)
 
 
 @pytest.mark.parametrize(

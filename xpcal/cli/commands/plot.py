@@ -11,7 +11,7 @@ import click
 from xpcal.cli import messages, options
 from xpcal.cli.choice_options import choice_options
 from xpcal.cli.dust_options import deredden
-from xpcal.cli.spectra_options import spectra_reader
+from xpcal.cli.spectra_options import band_file_options, spectra_reader
 from xpcal.errors import UsageError
 from xpcal.formats.files.atomic import STDOUT, check_output, write_bytes
 from xpcal.plotting.render import FORMATS, picture
@@ -69,6 +69,7 @@ _MOST_PAGES, _MOST_STACKED = 500, 30
 @deredden
 @options.output_units
 @spectra_reader
+@band_file_options
 @options.verbosity
 def command(
     subjects: tuple[str, ...],

@@ -15,7 +15,9 @@ from xpcal.products.choice import Choice
 from xpcal.products.kinds import Kind
 from xpcal.products.models import load_model
 from xpcal.products.output_units import OutputUnits
+from xpcal.products.passbands.curve_file import CurveOptions
 from xpcal.products.reading import Batch
+from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.units import OUR_FLUX
 from xpcal.spectra.dust import ExtinctionLaw
@@ -54,6 +56,8 @@ class Settings:
     lines: bool = False
     independent: bool = False
     reader: SpectraReader = field(default_factory=SpectraReader)
+    band_wave_unit: str | None = None
+    band_columns: str | None = None
     choice: Choice | None = None
     join: str | None = None
     dust: Dust | None = None
@@ -64,6 +68,11 @@ class Settings:
         """The models under their short names; `dr3` if none is named."""
         names = list(dict.fromkeys(self.model_names or ["dr3"]))
         return {label: load_model(name) for label, name in zip(short_names(names), names, strict=True)}
+
+    @property
+    def curve_options(self) -> CurveOptions:
+        """How passbands are read."""
+        return CurveOptions(self.band_wave_unit, column_words(self.band_columns), self.reader.wave_unit)
 
     @property
     def spectra_limit(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xpcal.errors import DataError, warn
+from xpcal.errors import DataError, GuessWarning, warn
 from xpcal.formats.readers import fields, spelling
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
@@ -20,7 +20,8 @@ from xpcal.products.kinds import Kind
 from xpcal.products.lists.joined import JoinedTable
 from xpcal.products.reading import Batch, Reader
 
-NAME_COLUMNS = ("name", "main_id", "target", "object", "star")
+NAME_COLUMNS = ("name", "main_id", "target_name", "object_name")
+"""The columns that name a source, the first choice first. SIMBAD calls its own main_id."""
 
 _COUNTED = 5_000
 """Sources past the drawn ones that are read to count them, and to find the drawn ones in a further file. That many
@@ -107,14 +108,15 @@ class Sources:
                 pool = self.seds if is_reference or not _is_from_gaia(table, batch.data) else self.gaia
                 self._take(table, batch, pool, file, columns)
                 read += len(batch.rows) + len(batch.rejected)
-                if self._one_input and len(pool.entries) >= pool.limit and _is_row_for_each(table, reader.kind):
-                    pool.unread += (table.rows or 0) - read
+                is_done = self._one_input and len(pool.entries) >= pool.limit
+                if is_done and table.rows is not None and _is_row_for_each(batch, reader.kind):
+                    pool.unread += table.rows - read
                     return True
                 if min(self._spare, self._spare_samples) <= 0:
                     pool.exact = False
                     return False
         except DataError as error:
-            if read < pool.limit:
+            if read < pool.limit or isinstance(error, GuessWarning):
                 raise
             warn(f"{error}; the sources before that are drawn")
             pool.exact = False
@@ -183,10 +185,9 @@ def _read_in_chunks(table: TableInput, first: int, wanted: Sequence[Field], _max
         first -= chunk.size
 
 
-def _is_row_for_each(table: TableInput, kind: Kind) -> bool:
-    """Whether the header's count of rows is that of the sources."""
-    flux = table.find(*fields.FLUX) if kind is Kind.SPECTRA else None
-    return table.rows is not None and (kind is Kind.XP or bool(flux and flux.is_array))
+def _is_row_for_each(batch: Batch[Any], kind: Kind) -> bool:
+    """Whether a table has one row for each source, to judge by where those of a batch start."""
+    return kind is Kind.XP or (len(batch.rows) > 1 and bool((np.diff(batch.rows) == 1).all()))
 
 
 def _is_from_gaia(table: TableInput, data: Any) -> bool:

@@ -1,20 +1,21 @@
 """Gathered sources as panels: calibrated with each model, set against their references, and in the user's units."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from xpcal.errors import DataError, warn
 from xpcal.observables import GRID, Spectra, Xp, join_xp
-from xpcal.plotting.chart import Mark, Panel
+from xpcal.plotting.chart import Line, Mark, Panel
 from xpcal.plotting.spectra import Curve, Source, curve_of, internal_pair, sources_panel
 from xpcal.products.drawing.marks import Marks, found_marks
 from xpcal.products.drawing.pages import Drawing
 from xpcal.products.drawing.scales import in_units, scales_of
 from xpcal.products.drawing.settings import Settings
 from xpcal.products.drawing.sources import Entry, Key, Pool, Sources
+from xpcal.products.passbands.curve_file import PassbandFile
 from xpcal.spectra.degrading import at_xp_resolution
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.saturation import SATURATED, Brightness
@@ -62,6 +63,15 @@ def internal_drawing(pool: Pool, settings: Settings) -> Drawing:
     ]
     rows = [internal_pair(group, settings.log) for group in ([[one] for one in drawn] if settings.each else [drawn])]
     return Drawing(rows, pool.count.note("sources"), _files(pool), subject="Internal spectra")
+
+
+def passbands_panel(curves: Sequence[PassbandFile], settings: Settings) -> Panel:
+    """The curves on the scales that their files give them."""
+    scales = scales_of(settings)
+    labels = [f"{curve.stem} {curve.part}".strip() for curve in curves]
+    pairs = zip(curves, labels, strict=True)
+    lines = [Line(curve.wavelength * scales.per_nanometre, curve.response, label) for curve, label in pairs]
+    return Panel("", scales.x_label, "Response", lines)
 
 
 def _calibrated(pool: Pool, settings: Settings, notes: Counter[str]) -> dict[Key, Versions]:

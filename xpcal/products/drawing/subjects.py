@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from xpcal.errors import DataError, UsageError, warn
+from xpcal.errors import DataError, GuessWarning, UsageError, warn
 from xpcal.formats.files.streams import label_of
+from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.model import Model
@@ -14,16 +15,17 @@ from xpcal.products.choice import SourceId, chosen_tables
 from xpcal.products.drawing.columns import Columns, NothingToDraw, columns_drawing
 from xpcal.products.drawing.marks import is_line_table, listed_marks
 from xpcal.products.drawing.pages import Drawing
-from xpcal.products.drawing.passbands import could_be_passband, passbands_panel
 from xpcal.products.drawing.photometry import is_photometry, photometry_drawing
 from xpcal.products.drawing.rows import Rows
 from xpcal.products.drawing.settings import POINTS_LIMIT, Settings, short_names
 from xpcal.products.drawing.sources import Sources
-from xpcal.products.drawing.spectra import internal_drawing, spectra_drawing
-from xpcal.products.kinds import Kind, kind_of
-from xpcal.products.passbands.curve_file import PassbandFile, _read
+from xpcal.products.drawing.spectra import internal_drawing, passbands_panel, spectra_drawing
+from xpcal.products.drawing.telling import told, twice
+from xpcal.products.finding import kind_for
+from xpcal.products.kinds import Kind
+from xpcal.products.passbands.curve_file import PassbandFile, passbands_in
 from xpcal.products.reading import Reader, describe_notes
-from xpcal.products.spectra.reader import InternalReader, SpectraReader
+from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
 
 _SPECTRA, _INTERNAL, _PHOTOMETRY = Kind.SPECTRA.value, Kind.INTERNAL.value, Kind.PHOTOMETRY.value
@@ -105,9 +107,13 @@ class _Subjects:
         """
         taken, rank, refusal = None, len(_PREFERRED), None
         labels = dict(self._labels)
+        columns: Sequence[Field] = ()
         self._sources.start_file()
-        for table in tables:
-            kind = kind_of(table)
+        for given in tables:
+            # Numbers in --columns would pick from any table that follows a spectrum, such as a list of its lines.
+            kind = kind_for(given, [self._settings.reader] * (not taken or given.fields == columns))
+            kind = Kind.SPECTRA if is_reference and kind is Kind.CURVE else kind
+            table, kind = told(given, kind, self._settings, self._one_input)
             shape = kind, [] if kind in _PREFERRED else [column.key for column in table.fields]
             if kind in _PREFERRED[:rank]:
                 rank = _PREFERRED.index(kind)
@@ -120,6 +126,7 @@ class _Subjects:
             except NothingToDraw as error:
                 refusal = refusal or error
                 continue
+            columns = table.fields
             if not can_go_on:
                 self.is_read_whole = False
                 break
@@ -171,18 +178,10 @@ class _Subjects:
     def _add_table(self, table: TableInput, kind: Kind, file: str, is_reference: bool) -> bool:
         """Take one table, and say whether the file can be read on."""
         settings = self._settings
-        if kind is Kind.CURVE and not (is_reference or settings.reader.flux_unit):
-            is_passband, table = could_be_passband(table, self._one_input)
-            kind = Kind.PASSBAND if is_passband else kind
-        if is_reference and kind not in (Kind.SPECTRA, Kind.CURVE):
+        if is_reference and kind is not Kind.SPECTRA:
             raise NothingToDraw(f"{table.label}: holds {kind.value}, and --reference takes an SED")
         if kind is Kind.PASSBAND:
-            self._labels.setdefault(_PASSBAND, table.label)
-            self._passbands += _read(table, settings.reader.wave_unit)
-            return True
-        if kind is Kind.CURVE or (kind is Kind.OTHER and getattr(settings.reader, "columns", None)):
-            kind = Kind.SPECTRA
-        kind = Kind.OTHER if is_line_table(table) else kind
+            return self._add_passbands(table, file)
         choice = None if is_reference else settings.choice
         for chosen in chosen_tables(table, kind, choice and replace(choice, keep_unnamed=True), self.found):
             if kind not in _PREFERRED:
@@ -191,10 +190,24 @@ class _Subjects:
             return self._sources.add(chosen, self._reader(kind), file, is_reference)
         return True
 
+    def _add_passbands(self, table: TableInput, file: str) -> bool:
+        """A curve that could not be used as a passband is drawn as it stands, which may show what is wrong with it."""
+        table, spare = twice(table)
+        try:
+            curves = list(passbands_in(table, self._settings.curve_options))
+        except DataError as error:
+            if not self._one_input or isinstance(error, GuessWarning):
+                raise
+            warn(f"{error}; its columns are drawn as they stand")
+            return self._add_rows(spare, file)
+        self._passbands += curves
+        self._labels.setdefault(_PASSBAND, table.label)
+        return True
+
     def _reader(self, kind: Kind) -> Reader:
         if kind is Kind.XP:
             return xp_reader(next(iter(self._settings.models.values())), independent=self._settings.independent)
-        return InternalReader() if kind is Kind.INTERNAL else self._settings.reader
+        return self._settings.reader.internal if kind is Kind.INTERNAL else self._settings.reader
 
     def _add_rows(self, table: TableInput, file: str) -> bool:
         holds = _LINES if is_line_table(table) else _PHOTOMETRY if is_photometry(table, self._settings) else _COLUMNS
