@@ -18,7 +18,7 @@ from xpcal.formats.files import web
 Result = TypeVar("Result")
 
 BY_HAND = (
-    "to download by hand, run a query at https://gea.esac.esa.int/archive/, press its DataLink button and take "
+    "download by hand: run a query at https://gea.esac.esa.int/archive/, press its DataLink button and take "
     "'XP mean continuous spectra', which xpcal reads as it is"
 )
 

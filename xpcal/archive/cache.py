@@ -107,9 +107,9 @@ class Cache:
         self._put("answers VALUES (?, ?, ?, ?)", [(kind, question, time.time(), json.dumps(value))])
 
     def contents(self) -> Iterator[tuple[str, str]]:
-        """The kind and the key of each spectrum and each answer."""
+        """The kind and the key of each spectrum, and of each answer but those that only describe a column."""
         with self._transaction() as database:
-            yield from database.execute("SELECT kind, question FROM answers ORDER BY kind, question")
+            yield from database.execute("SELECT kind, question FROM answers WHERE kind != 'column' ORDER BY 1, 2")
             yield from database.execute("SELECT 'xp', CAST(source_id AS TEXT) FROM spectra ORDER BY source_id")
 
     def _by_id(self, select: str, ids: Sequence[int], *given: str) -> Iterator[Any]:

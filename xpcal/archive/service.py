@@ -21,9 +21,6 @@ from xpcal.formats.readers.votable_status import QueryFailed
 
 Result = TypeVar("Result")
 
-_SHORT_PATIENCE = 30.0
-"""Seconds for a request that takes the server no work."""
-
 
 class SignInError(DataError):
     """Credentials were refused. Going on without them, or elsewhere, would hide that."""
@@ -40,20 +37,16 @@ class Service:
 
     def connect(self) -> None:
         """Raise `Unreachable` within seconds if the host is not there. A real request may rightly take minutes."""
-
-        def knock() -> None:
-            self.client.send("HEAD", f"{self.url}/", web.first_answer_seconds(), allow_redirects=False).close()
-
         with self._lock:
-            if not self.client.has_answered and not self._unreachable:
+            if not self._unreachable:
                 try:
-                    web.retrying(knock)
+                    self.client.knock(self.url)
                 except web.WebError as error:
                     self._unreachable = web.Unreachable(f"{self.url} cannot be reached: {error}")
             if self._unreachable:
                 raise self._unreachable
 
-    def send(self, method: str, url: str, patience: float = _SHORT_PATIENCE, **options: Any) -> requests.Response:
+    def send(self, method: str, url: str, patience: float | None = None, **options: Any) -> requests.Response:
         """One request, to a URL or to a path on the host. A bad status raises the error that `faults` gives it."""
         self.connect()
         url = self.url + url if url.startswith("/") else url
@@ -171,7 +164,7 @@ class EsaService(Service):
             form = dict(zip(("username", "password"), self._account, strict=True))
             # A redirect could take the form to another host.
             options = {"data": form, "allow_redirects": False}
-            with self.client.send("POST", f"{self.url}/{server}/login", _SHORT_PATIENCE, **options) as response:
+            with self.client.send("POST", f"{self.url}/{server}/login", None, **options) as response:
                 if response.status_code in (401, 403):
                     raise SignInError(
                         "ESA refuses the login in XPCAL_ESA_USER and XPCAL_ESA_PASSWORD, or in ~/.netrc; mend it, or "

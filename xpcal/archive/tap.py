@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 MOST_ROWS = 500_000
 """The limit on the sources of one run, whose XP takes 6.5 GB. Beyond it, the bulk files are the better way."""
-_PATIENCE = 180.0
+_PATIENCE = 90.0
 """Seconds. The services end a synchronous query themselves, after 30 or 60."""
 _JOB_SECONDS = 7200.0
 """The longest that either archive lets a job run."""

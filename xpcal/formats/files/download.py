@@ -136,7 +136,7 @@ def folder_checksums(client: web.Client, folder: str) -> dict[str, str]:
     """The MD5 digest of each file that a folder's list names, in its order; none if it has no list."""
 
     def attempt() -> bytes:
-        response = client.send("GET", f"{folder}/{CHECKSUMS}", _STALL if client.has_answered else 2 * first)
+        response = client.send("GET", f"{folder}/{CHECKSUMS}")
         if response.ok:
             with client.translating():
                 return web.read_start(response, limits.ROW_BYTES)
@@ -145,7 +145,6 @@ def folder_checksums(client: web.Client, folder: str) -> dict[str, str]:
             raise fault
         return b""
 
-    first = web.first_answer_seconds()
     text = web.retrying(attempt).decode(errors="replace")
     return {name: digest.lower() for digest, name in _CHECKSUM_LINE.findall(text) if name != CHECKSUMS}
 
@@ -153,6 +152,7 @@ def folder_checksums(client: web.Client, folder: str) -> dict[str, str]:
 def _listed_checksum(client: web.Client, url: str) -> str:
     folder, _, name = url.partition("#")[0].rpartition("/")
     if "?" in url or not urlsplit(url).path:
+        client.knock(url)
         return ""
     with _folders_lock:
         if folder not in _folders or time.monotonic() - _folders[folder][0] > _REMEMBERED:

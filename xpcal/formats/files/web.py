@@ -25,6 +25,8 @@ _LONGEST_PAUSE = 120.0
 """Seconds. A server that asks for a longer wait is taken to be down."""
 _FIRST_ANSWER = 4.0
 """Seconds in which a host that can be reached takes a connection, or answers a trivial request."""
+_TRIVIAL_REQUEST = 30.0
+"""Seconds for a request that takes the server no work, once the host is known to be there."""
 _PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
@@ -42,6 +44,10 @@ class Passing(WebError):
     def __init__(self, message: str, status: int = 0, wait: float = 0.0) -> None:
         super().__init__(message, status)
         self.wait = wait
+
+
+class Silence(Passing):
+    """A server said nothing for as long as it was given. That takes minutes, so it is tried only once more."""
 
 
 class Unreachable(WebError):
@@ -80,10 +86,22 @@ class Client:
         self.session = _Session()
         self.has_answered = False
 
-    def send(self, method: str, url: str, patience: float, **options: Any) -> requests.Response:
-        """One request, whose body is left unread. The server may be silent for `patience` seconds at a time."""
+    def knock(self, url: str) -> None:
+        """Raise `Unreachable` within seconds if a URL's host is not there, before a request that may take minutes."""
+        if not self.has_answered:
+            root = urlsplit(url)._replace(path="/", query="", fragment="").geturl()
+            retrying(lambda: self.send("HEAD", root, allow_redirects=False).close())
+
+    def send(self, method: str, url: str, patience: float | None = None, **options: Any) -> requests.Response:
+        """One request, whose body is left unread.
+
+        The server may be silent for `patience` seconds at a time; by default, for as long as a trivial request takes.
+        """
+        first = first_answer_seconds()
+        # Over https the handshake shows that the host is there, and it comes under the time-out for connecting.
+        is_there = self.has_answered or url.lower().startswith("https")
         with self.translating():
-            timeout = (first_answer_seconds(), patience)
+            timeout = (first, patience or (max(first, _TRIVIAL_REQUEST) if is_there else first))
             response = self.session.request(method, url, timeout=timeout, stream=True, **options)
         self.has_answered = True
         return response
@@ -101,8 +119,10 @@ class Client:
                 raise WebError("it is not a valid URL", 400) from error
             if reason := next((cause.verify_message for cause in causes if hasattr(cause, "verify_message")), None):
                 raise WebError(f"its certificate is not trusted: {reason}") from error
-            was_cut = any(isinstance(cause, ConnectionResetError) for cause in causes)
-            raise (Passing if self.has_answered or was_cut else Unreachable)(_describe(causes)) from error
+            if not self.has_answered and not any(isinstance(cause, ConnectionResetError) for cause in causes):
+                raise Unreachable(_describe(causes, self.has_answered)) from error
+            was_silent = any(isinstance(cause, urllib3.exceptions.ReadTimeoutError) for cause in causes)
+            raise (Silence if was_silent else Passing)(_describe(causes, self.has_answered)) from error
 
 
 def refusal(response: requests.Response, reason: str = "") -> WebError:
@@ -130,12 +150,14 @@ class Backoff:
     """Counts the faults in a row."""
 
     faults: int = 0
+    silences: int = 0
 
     def pause(self, fault: Passing) -> None:
         """Wait before another try, or raise `WebError` if there have been enough."""
         if fault.wait > _LONGEST_PAUSE:
             raise WebError(f"{fault}, and it asks for a wait of {fault.wait / 60:.0f} minutes", fault.status) from fault
-        if self.faults == len(PAUSES):
+        self.silences += isinstance(fault, Silence)
+        if self.faults == len(PAUSES) or self.silences > 1:
             raise WebError(f"{fault}, in {self.faults + 1} tries", fault.status) from fault
         # The spread keeps a cluster's workers from all coming back at once.
         time.sleep(max(fault.wait, PAUSES[self.faults] * random.uniform(1, 1.25)))
@@ -179,9 +201,9 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__ or error.__context__
 
 
-def _describe(causes: list[BaseException]) -> str:
+def _describe(causes: list[BaseException], has_answered: bool) -> str:
     if any(isinstance(cause, TimeoutError) for cause in causes):
-        return "no answer in time"
+        return "no answer in time" + ("" if has_answered else "; XPCAL_TIMEOUT sets the seconds")
     reason = next((cause.strerror for cause in reversed(causes) if isinstance(cause, OSError) and cause.strerror), "")
     through = "the proxy: " if isinstance(causes[0], requests.exceptions.ProxyError) else ""
     return through + (reason[:1].lower() + reason[1:] or "the connection broke")

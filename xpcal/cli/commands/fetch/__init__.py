@@ -1,28 +1,24 @@
 """`xpcal fetch`"""
 
+import os
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-import numpy as np
 
 from xpcal import limits
 from xpcal.cli import messages, options
 from xpcal.cli.provenance import provenance
-from xpcal.errors import DataError, UsageError, warn
+from xpcal.errors import UsageError
 from xpcal.formats.files.atomic import STDOUT, check_output, write_bytes
 from xpcal.formats.files.streams import STDIN
-from xpcal.formats.writers.destination import choose_format, is_binary, open_output, write_table
-from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.destination import choose_format, is_binary, open_output
 
 # The package `archive` loads the HTTP library, which `xpcal --help` has no need of.
 if TYPE_CHECKING:
-    from xpcal.archive.targets import Missing, Request
-
-_NAMES_ON_A_LINE = 20
+    from xpcal.archive.targets import Request
 
 
 @click.command("fetch")
@@ -87,6 +83,7 @@ def command(
     """
     from xpcal.archive import cache
     from xpcal.archive.fetching import Fetch
+    from xpcal.cli.commands.fetch import accounts
 
     is_chosen = bool(sources or cones) or ids_from is not None or query is not None
     if list_cache and (is_chosen or bulk_urls or no_cache or clear_cache):
@@ -99,27 +96,29 @@ def command(
             return
     if not (is_chosen or bulk_urls or list_cache):
         if not options.stdin_has_data():
-            raise UsageError('name a source, as in `xpcal fetch "GD 71"`, or give --ids-from, --cone or --query')
+            raise UsageError('name a source, as in `xpcal fetch "GD 71"`, or give --ids-from, --cone, --query or -')
         ids_from = STDIN
     output_format = "csv" if bulk_urls else choose_format(output, output_format)
     _check_outputs(output, output_format, rejects, ids_from)
     if list_cache:
-        _list_cache(output, output_format)
+        accounts.list_cache(output, output_format)
         return
     request = _request(sources, ids_from, cones, query)
     kept = [name.strip() for names in keep for name in names.split(",") if name.strip()]
-    with cache.open_cache(not no_cache) as store, ExitStack() as stack:
-        show = stack.enter_context(messages.progress("xpcal fetch", output != STDOUT or not sys.stdout.isatty()))
+    on_screen = output == STDOUT and sys.stdout.isatty()
+    with cache.open_cache(not no_cache) as store, messages.progress("xpcal fetch", enabled=not on_screen) as show:
         fetch = Fetch(request, store, keep=kept, archive=archive, report=show)
         if bulk_urls:
             urls = fetch.bulk_urls()
-            _account(fetch.missing, len(urls), rejects)
+            accounts.account_for(fetch.missing, len(urls), rejects)
             write_bytes(output, "".join(f"{url}\n" for url in urls).encode())
             return
-        tables = stack.enter_context(open_output(output, output_format, provenance({"release": "Gaia DR3"})))
-        for table in fetch.tables():
-            tables.write(table)
-        _account(fetch.missing, fetch.written, rejects)
+        with open_output(output, output_format, provenance({"release": "Gaia DR3"})) as tables:
+            for table in fetch.tables():
+                tables.write(table)
+            accounts.account_for(fetch.missing, fetch.written, rejects)
+    if on_screen:
+        messages.tell("these are coefficients; to see spectra, add `| xpcal plot` or `| xpcal sample-ecs`")
 
 
 def _check_outputs(output: str, output_format: str, rejects: str | None, ids_from: str | None) -> None:
@@ -136,61 +135,19 @@ def _request(
 ) -> "Request":
     from xpcal.archive.adql import Cone
     from xpcal.archive.targets import Request
-    from xpcal.products.lists.ids import _typed_ids, read_ids
+    from xpcal.products.lists.ids import read_ids, typed_ids
 
     lists = [STDIN] * (STDIN in sources) + ([] if ids_from is None else [ids_from])
     options.check_stdin_once(lists)
-    if query is not None and not query.strip():
-        raise UsageError("--query is empty; give ADQL that selects source_id")
-    named = [source for text in sources if text != STDIN for source in _typed_ids(text)]
-    if files := [name for name in named if isinstance(name, str) and "." in name[-9:] and Path(name[:255]).is_file()]:
+    if query is not None and not (query.strip() and "".join(query.split()).isprintable()):
+        raise UsageError("--query is empty, or is not text; give ADQL that selects source_id")
+    named = [source for text in sources if text != STDIN for source in typed_ids(text, "")]
+    if files := [name for name in named if isinstance(name, str) and _is_file(name)]:
         raise UsageError(f"{files[0]} is a file; to fetch the sources in it, give --ids-from {files[0]}")
     circles = [Cone(*cone) for cone in cones]
     return Request([*named, *(source for path in lists for source in read_ids(path))], circles, query)
 
 
-def _account(missing: "list[Missing]", count: int, rejects: str | None) -> None:
-    """Name each source that did not come. It is an error if nothing did."""
-    by_reason: dict[str, list[str]] = {}
-    for source in missing:
-        by_reason.setdefault(source.reason, []).append(source.label)
-    lines = [
-        f"{', '.join(labels[start : start + _NAMES_ON_A_LINE])}: {reason}"
-        for reason, labels in by_reason.items()
-        for start in range(0, len(labels), _NAMES_ON_A_LINE)
-    ]
-    if rejects:
-        _write_rejects(rejects, missing)
-        total = f"{count:,} written, {len(missing):,} rejected and listed in {rejects}"
-    else:
-        total = f"{count:,} written, {len(missing):,} missing"
-        for line in lines if count or len(lines) > 1 else []:
-            warn(line)
-    if not count:
-        raise DataError(lines[0] if len(lines) == 1 else f"nothing was fetched: {total}")
-    (messages.say if missing or rejects else messages.detail)(f"xpcal: {total}")
-
-
-def _write_rejects(path: str, missing: "list[Missing]") -> None:
-    try:
-        rejects_format = choose_format(path, None)
-    except UsageError:
-        rejects_format = "csv"
-    rows = [(str(source.source_id or source.name), source.name, source.reason) for source in missing]
-    write_table(path, rejects_format, _text_table(("source_id", "name", "reason"), rows), provenance())
-
-
-def _list_cache(output: str, output_format: str) -> None:
-    from xpcal.archive.cache import cache_file, open_cache
-
-    path = cache_file()
-    with open_cache(path.exists()) as cache:
-        rows = list(cache.contents())
-    write_table(output, output_format, _text_table(("kind", "key"), rows), provenance())
-    size = path.stat().st_size / limits.MB if path.exists() else 0
-    messages.tell(f"{path} holds the XP of {sum(kind == 'xp' for kind, _ in rows):,} sources, in {size:,.1f} MB")
-
-
-def _text_table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    cells = np.array(rows, object).reshape(len(rows), len(names))
-    return Table(dict(zip(names, cells.T, strict=True)))
+def _is_file(name: str) -> bool:
+    """A file with no extension may well be named after its star."""
+    return "." in name[-9:] and os.path.isfile(name)  # noqa: PTH113 (Path's raises on a name that is too long)
