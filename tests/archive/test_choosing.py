@@ -92,7 +92,7 @@ def test_a_cone_comes_nearest_first_and_in_parts_if_it_is_cut(fetch, archive, mo
 
 def test_a_cone_past_the_limit_is_refused(fetch, monkeypatch):
     monkeypatch.setattr(catalogue, "MOST_ROWS", 10)
-    with pytest.raises(DataError, match="limit of 10 sources.*--bulk-urls"):
+    with pytest.raises(DataError, match=r"limit of 10 sources.*--bulk-urls"):
         fetch("--cone", *PLEIADES, 0.5)
 
 

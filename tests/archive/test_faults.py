@@ -43,7 +43,7 @@ def test_a_fault_that_passes_is_tried_again(fetch, archive, name, route, faults)
 @pytest.mark.parametrize(("fault", "tries"), [("refusal", 1), ("404", 1), ("notice", 1), ("503", 5), ("408", 5)])
 def test_a_fault_that_stays_is_an_error_with_the_reason_alone(fetch, archive, tmp_path, fault, tries):
     archive.fail("datalink", fault, times=99)
-    with pytest.raises(DataError, match="ESA failed.*download by hand") as caught:
+    with pytest.raises(DataError, match=r"ESA failed.*download by hand") as caught:
         fetch(101, "--archive", "esa")
     assert len(archive.requests("datalink")) == tries
     assert SESSION not in str(caught.value)
@@ -170,5 +170,5 @@ def test_with_no_network_the_error_says_how_to_download_by_hand(fetch, archive, 
             port.listen()
         for variable in archive.environment:
             monkeypatch.setenv(variable, f"http://127.0.0.1:{port.getsockname()[1]}")
-        with pytest.raises(DataError, match="cannot be reached.*by hand.*DataLink button"):
+        with pytest.raises(DataError, match=r"cannot be reached.*by hand.*DataLink button"):
             fetch(*arguments)

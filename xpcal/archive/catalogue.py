@@ -76,21 +76,23 @@ class Catalogue:
         return [source for source in ids if not all(source in column for column in columns)]
 
     def _load(self, archive: Archive, ids: list[int], names: Sequence[str]) -> None:
-        query = adql.by_id(adql.SOURCES, ["source_id", *names], ids)
-        try:
-            rows, is_cut = archive.tap.patient_query(query, read_rows)
-        except faults.Refused:
-            _check_columns(archive, names)
-            raise
-        found = rows.ids()
-        self._keep(rows, {name: rows.column(name) for name in names})
-        if (rest := sorted(set(ids) - set(found))) and is_cut:
-            if len(rest) == len(ids):
-                raise web.WebError("it cuts every result to nothing")
-            self._load(archive, rest, names)
-        elif rest:
-            blanks = {name: [NO_SUCH_SOURCE if name == adql.HAS_XP else ""] * len(rest) for name in names}
-            self._cache.add_cells(rest, blanks)
+        """A result may be cut in silence, so ids count as absent only when a query for them alone gives none."""
+        while ids:
+            try:
+                rows, overflowed = archive.tap.patient_query(
+                    adql.by_id(adql.SOURCES, ["source_id", *names], ids), read_rows
+                )
+            except faults.Refused:
+                _check_columns(archive, names)
+                raise
+            self._keep(rows, {name: rows.column(name) for name in names})
+            if len(rest := sorted(set(ids) - set(rows.ids()))) == len(ids):
+                if overflowed:
+                    raise web.WebError("it cuts every result to nothing")
+                blanks = {name: [NO_SUCH_SOURCE if name == adql.HAS_XP else ""] * len(rest) for name in names}
+                self._cache.add_cells(rest, blanks)
+                return
+            ids = rest
 
     def _keep(self, rows: Rows, columns: dict[str, list[str]]) -> None:
         for name in columns.keys() & rows.kinds.keys():

@@ -7,6 +7,7 @@ import requests
 
 from xpcal.formats.files import web
 
+NO_TABLE = "its reply is not a table, as when it is closed for maintenance"
 _PAGE_BYTES = 1 << 16
 _REASON_CHARACTERS = 300
 # ESA's page goes on to echo the caller's address and session, so nothing else of it may be shown.

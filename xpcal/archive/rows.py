@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from xpcal.archive.faults import NO_TABLE
 from xpcal.formats.files import web
 from xpcal.formats.readers.input_table import Chunk, TableInput
 from xpcal.products.tabulation import ARCHIVE_COLUMNS
@@ -36,7 +37,7 @@ class Rows:
 def read_rows(table: TableInput) -> Rows:
     """Of columns with the same name, the first. Those that the table of XP has too are left to it."""
     if table.format != "VOTable" and len(table.fields) < 2 and not table.find("source_id"):
-        raise web.WebError("its reply is not a table; it may be closed for maintenance")
+        raise web.WebError(NO_TABLE)
     columns = {column.name.lower(): column for column in reversed(table.fields)}
     wanted = [column for column in table.fields if columns[column.name.lower()] is column]
     wanted = [column for column in wanted if column.name.lower() not in _XP_COLUMNS]

@@ -1,6 +1,7 @@
 """One host of the archive: finding out that it is there, signing in, and taking its replies."""
 
 import os
+import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ from xpcal.formats.readers.input_table import NotATable, TableInput
 from xpcal.formats.readers.votable_status import QueryFailed
 
 Result = TypeVar("Result")
+
+_WEB_PAGE = re.compile(rb"\s*<(!doctype\s+)?html", re.IGNORECASE)
 
 
 class SignInError(DataError):
@@ -77,6 +80,9 @@ class Service:
             if not file.tell():
                 return [], False
             file.seek(0)
+            if _WEB_PAGE.match(head := os.pread(file.fileno(), 1 << 16, 0)):
+                reason = faults.reason_in(head.decode(errors="replace"))
+                raise faults.fault_for(reason) if reason else web.WebError(faults.NO_TABLE)
             path = f"/dev/fd/{file.fileno()}"
             try:
                 with open_input(path) as content:
@@ -86,7 +92,7 @@ class Service:
             except web.WebError:
                 raise
             except NotATable as error:
-                raise web.WebError("its reply is not a table; it may be closed for maintenance") from error
+                raise web.WebError(faults.NO_TABLE) from error
             except DataError as error:
                 raise web.Passing("its reply is cut short or damaged") from error
         return results, bool(overflows)
