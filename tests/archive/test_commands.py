@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from tests.archive.mock.faults import page
 from tests.archive.mock.sky import GD_71
 from tests.support import SAMPLES, refusal, run
 
@@ -19,13 +20,10 @@ def test_fetched_xp_gives_the_photometry_of_the_file_that_it_came_from(archive):
 
 
 def test_a_fetch_that_fails_half_way_fails_the_next_command_too(archive):
-    archive.before_reply = lambda request: (
-        archive.sky.crowd[0] in request.ids and archive.fail("datalink", "refusal", times=9)
-    )
-    archive.fail("datalink", None, None)
-    partial = run("fetch", *archive.sky.crowd[:160], "--archive", "esa", status=1)
+    archive.before_reply = lambda request: archive.sky.crowd[50] in request.ids and page("No services found")
+    partial = run("fetch", *archive.sky.crowd[:60], "--archive", "esa", status=1)
     assert partial.stdout.count("\n") > 50
-    refusal("sample-ecs", "--no-errors", "--grid", "500:600:100", stdin=partial.raw)
+    assert "No services found" in refusal("sample-ecs", "--no-errors", "--grid", "500:600:100", stdin=partial.raw)
 
 
 def test_with_no_network_there_is_one_line():

@@ -53,6 +53,7 @@ class MockArchive:
         self.dropped = {"aip": defaultdict(int), "esa": defaultdict(int)}
         """How many more times each source is left out in silence."""
         self.before_reply = lambda request: None
+        """Called for each request. It may wait, or give another `Reply`."""
         self._active = self.most_at_once = 0
 
     def fail(self, route, *faults, times=1):
@@ -71,7 +72,8 @@ class MockArchive:
             with self._lock:
                 self.log.append(request)
                 fault = self._faults[request.route].pop(0) if self._faults[request.route] else None
-            self.before_reply(request)
+            if isinstance(instead := self.before_reply(request), Reply):
+                return instead
             return fault(reply) if fault else reply
         finally:
             with self._lock:
