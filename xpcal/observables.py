@@ -25,9 +25,9 @@ class Coefficients:
     """
 
     values: Floats
-    """(n, N)"""
+    """The (n, N) coefficients, in e⁻ s⁻¹."""
     errors: Floats | None = None
-    """(n, N)"""
+    """Their (n, N) standard deviations."""
     correlations: Floats | None = None
     """(n, N(N-1)/2): the strict lower triangle, in `numpy.tril_indices(N, -1)` order."""
     n_relevant: Integers | None = None
@@ -94,9 +94,9 @@ class Spectra:
     wavelength: Floats
     """(m,), nm in vacuum, rising."""
     flux: Floats
-    """(n, m)"""
+    """The (n, m) flux densities, in W m⁻² nm⁻¹."""
     flux_error: Floats | None = None
-    """(n, m)"""
+    """Their (n, m) standard deviations."""
     correlations: Floats | None = None
     """(n, m(m-1)/2), ordered as those of `Coefficients`."""
 
@@ -114,13 +114,13 @@ class InternalSpectra:
 
     source_id: AnyArray
     u: Floats
-    """(m,), in pixels."""
+    """The (m,) pseudo-wavelengths, in pixels."""
     flux: Floats
-    """(n, 2, m), in the order of `BANDS`."""
+    """The (n, 2, m) fluxes in e⁻ s⁻¹ per sample, in the order of `BANDS`."""
     flux_error: Floats | None = None
-    """(n, 2, m)"""
+    """Their (n, 2, m) standard deviations."""
     correlations: Floats | None = None
-    """(n, 2, m(m-1)/2)"""
+    """The (n, 2, m(m-1)/2) correlations within each band, ordered as those of `Coefficients`."""
 
     def __len__(self) -> int:
         return len(self.source_id)

@@ -49,7 +49,7 @@ def test_numbers_are_rounded_as_python_rounds_them(kernels, words, comma, bracke
 
 def test_seventeen_digits_come_back_exactly():
     rng = np.random.default_rng(0)
-    numbers = rng.normal(size=200_000) * 10.0 ** rng.integers(-12, 12, 200_000)
+    numbers = rng.normal(size=200_000) * 10.0 ** rng.integers(-45, 45, 200_000)
     values, _ = parse(compiled, str(numbers.tolist()), len(numbers))
     assert (values == numbers).all()
 

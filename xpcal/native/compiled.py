@@ -27,8 +27,6 @@ def parse_cells(text: Bytes, bounds: Integers, width: int) -> tuple[Floats, Inte
     values = np.empty((len(bounds), width))
     counts = np.empty(len(bounds), np.int64)
     _kernels.parse_cells(text, np.ascontiguousarray(bounds, np.int64), values, counts)
-    for count in set(counts[counts < width].tolist()):
-        values[counts == count, max(count, 0) :] = np.nan
     return values, counts
 
 

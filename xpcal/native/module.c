@@ -2,6 +2,8 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <math.h>
+
 #include "native.h"
 
 #define ITEMS(buffer) ((size_t)(buffer).len / 8)
@@ -48,9 +50,11 @@ static PyObject *py_parse_cells(PyObject *self, PyObject *args) {
         const char *base = text.buf;
         const int64_t *pair = bounds.buf;
         Py_BEGIN_ALLOW_THREADS
-        for (size_t i = 0; i < cells; i++, pair += 2)
-            ((int64_t *)counts.buf)[i] =
-                parse_numbers(base + pair[0], base + pair[1], (double *)values.buf + i * room, room);
+        for (size_t i = 0; i < cells; i++, pair += 2) {
+            double *row = (double *)values.buf + i * room;
+            int64_t count = ((int64_t *)counts.buf)[i] = parse_numbers(base + pair[0], base + pair[1], row, room);
+            for (size_t j = count > 0 ? (size_t)count : 0; j < room; j++) row[j] = NAN;
+        }
         Py_END_ALLOW_THREADS
     }
     return finish(valid, cells, (Py_buffer *[]){&text, &bounds, &values, &counts, NULL});

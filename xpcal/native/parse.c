@@ -26,12 +26,12 @@ static int scale_exactly(uint64_t mantissa, int exponent, double *value) {
         *value = exponent < 0 ? (double)mantissa / EXACT_POWERS[size] : (double)mantissa * EXACT_POWERS[size];
         return 1;
     }
-    if ((LDBL_MANT_DIG != 64 && LDBL_MANT_DIG != 113) || size > 27) return 0;
-    long double wide = exponent < 0 ? mantissa / POWERS[size] : mantissa * POWERS[size];
-    *value = (double)wide;
-    /* Rounding twice goes wrong only if the first result lies midway between two doubles. */
-    long double mirrored = wide + (wide - *value);
-    return wide == *value || (double)mirrored != mirrored;
+    if ((LDBL_MANT_DIG != 64 && LDBL_MANT_DIG != 113) || size > 2 * 27) return 0;
+    long double power = size > 27 ? POWERS[27] * POWERS[size - 27] : POWERS[size];
+    long double wide = exponent < 0 ? mantissa / power : mantissa * power;
+    /* `wide` has been rounded at most twice, so the true value lies between these. */
+    *value = (double)(wide * (1 - 4 * LDBL_EPSILON));
+    return *value == (double)(wide * (1 + 4 * LDBL_EPSILON));
 }
 
 static int ask_strtod(const char *start, const char *end, double *value) {

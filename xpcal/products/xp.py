@@ -28,6 +28,7 @@ _NOT_CORRELATIONS = (
     "is a square matrix, but not symmetric with a diagonal of ones; give the correlations, not covariances"
 )
 _ROUNDING_OF_CORRELATIONS = 1e-3
+"""How far a correlation may be off when it was saved with three decimals."""
 _SPELLINGS = {
     "coefficients": r"{band}_coef(?:f|ficient)?s?",
     "coefficient_errors": r"(?:e_{band}_coef(?:f|ficient)?s?|{band}_coef(?:f|ficient)?s?_err(?:or)?s?)",

@@ -70,10 +70,10 @@ def _parses(
     """What `feed` gives, and whether the batch may be all of a small table that is not joined to others yet."""
     found = set() if found is None else found
     readers = {reader.kind: reader for reader in job.readers}
-    tables = InputTables(inputs, list(readers.values()))
+    tables, max_rows = InputTables(inputs, list(readers.values())), job.max_rows
     for table_index, (kind, table) in enumerate(tables):
         for chosen in chosen_tables(table, kind, job.choice, found):
-            parses = readers[kind].batches(chosen, fields_to_keep(table, keep), job.max_rows)
+            parses = readers[kind].batches(chosen, fields_to_keep(table, keep), max_rows)
             for number, parse in enumerate(parses):
                 may_be_small = table_index > 0 and not number and kind is not Kind.XP
                 yield tables.input_index, partial(_numbered, parse, table_index), may_be_small

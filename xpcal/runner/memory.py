@@ -6,6 +6,10 @@ from contextlib import suppress
 from xpcal.limits import MB
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_LARGEST_FROM_HEAP = 32 * MB
+"""The most that glibc allows, and more than any array of a batch."""
+_KEPT_FREE = 128 * MB
+"""More than all the batches in flight take."""
 
 
 def keep_freed_memory() -> None:
@@ -15,5 +19,5 @@ def keep_freed_memory() -> None:
     """
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 * MB)
-        mallopt(_M_TRIM_THRESHOLD, 128 * MB)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE)

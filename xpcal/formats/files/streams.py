@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -143,8 +143,14 @@ class Stream:
 
 def stem_of(name: str) -> str:
     """A file's name without its folder, its compression suffix and its extension."""
-    path = PurePath(file_name_of(name) if is_url(name) else name)
-    return (PurePath(path.stem) if path.suffix.lower() in _PACKING_SUFFIXES else path).stem
+    stem, suffix = _split_suffix((file_name_of(name) if is_url(name) else name).rstrip("/").rpartition("/")[2])
+    return _split_suffix(stem)[0] if suffix.lower() in _PACKING_SUFFIXES else stem
+
+
+def _split_suffix(name: str) -> tuple[str, str]:
+    """A name's stem and suffix, as `pathlib` has them, which takes a tenth of the time of reading a small file."""
+    dot = name.rfind(".")
+    return (name[:dot], name[dot:]) if 0 < dot < len(name) - 1 else (name, "")
 
 
 def label_of(path: str) -> str:

@@ -20,6 +20,7 @@ from xpcal.native import kernels
 
 Flag = Callable[[int, str], None]
 _SHORT_CELL = 64
+"""Bytes. Cells up to this length, as ids are, are compared all at once."""
 _OPENS_MATRIX = np.isin(np.arange(256), list(b"([{a \r\n"))
 _MATRIX = re.compile(rb"\s*(?:array\()?[(\[{]\s*(?:array\()?[(\[{].*[)\]}]\s*", re.DOTALL)
 _NUMPY_WORDS = re.compile(rb"array|,\s*dtype=\w+|np\.float\d+")
@@ -78,6 +79,12 @@ class TextCells:
     def numbers(self, flag: Flag) -> Floats:
         values, counts = kernels.parse_cells(self.text, self.bounds, 1)
         # The kernel takes (5) for an array of one, but a spreadsheet may mean -5 by it.
+        if (
+            not self.decimal_comma
+            and (counts == 1).all()
+            and self.text.take(self.bounds[:, 0]).min(initial=255) > ord("(")
+        ):
+            return values[:, 0]
         bracketed = counts == 1
         starts, ends = self.bounds[bracketed].T
         bracketed[counts == 1] = (self.text[starts] == ord("(")) | (self.text[ends - 1] == ord(")"))
@@ -145,7 +152,7 @@ class ArrayCells:
 
     data: Bytes
     offsets: Integers
-    """In bytes."""
+    """Where each run starts in `data`, in bytes."""
     counts: Integers
     dtype: np.dtype[Any]
     scale: float = 1.0

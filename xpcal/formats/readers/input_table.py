@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +19,7 @@ from xpcal.formats.writers.output_table import Column, Verbatim
 
 CHUNK_BYTES = 8 * limits.MB
 """About how much of a file one chunk takes."""
+_STARTS_NUMBER = frozenset(b"0123456789+-.")
 
 
 class NotATable(DataError):
@@ -166,6 +167,9 @@ class Chunk:
         cells = self.cells[column]
         if column.is_array or not isinstance(cells, TextCells):
             return column.is_array or isinstance(cells, ArrayCells)
+        starts = cells.bounds[:3].tolist()
+        if len(starts) == 3 and all(end - start > 4 and cells.text[start] in _STARTS_NUMBER for start, end in starts):
+            return False
         filled = np.flatnonzero(cells.bounds[:, 1] - cells.bounds[:, 0] > 4)[:3]
         return any(_spells_array(text) for text in cells.texts(filled))
 
@@ -225,14 +229,15 @@ class TableInput:
 
     def find(self, *names: str) -> Field | None:
         """The column with the first of these names that there is, in any letter case."""
+        places = _places_by_key(tuple([column.name for column in self.fields]))
         for name in names:
-            key = Field(0, name).key
-            matches = [column for column in self.fields if column.key == key]
+            if not (found := places.get(_key_of(name))):
+                continue
+            matches = [self.fields[place] for place in found]
             exact = [column for column in matches if column.name == name]
             if len(exact or matches) > 1:
                 raise DataError(f"{self.label}: has {len(matches)} columns named {name}; keep one of them")
-            if matches:
-                return (exact or matches)[0]
+            return (exact or matches)[0]
         return None
 
     def require(self, *names: str) -> Field:
@@ -255,6 +260,20 @@ def row_too_long(label: str, row: int) -> DataError:
         f"{label}: row {row} is longer than the limit of {limits.ROW_BYTES // limits.MB} MB; "
         "look for a quote that is not closed, or write a row for each sample"
     )
+
+
+@lru_cache(maxsize=1024)
+def _key_of(name: str) -> str:
+    return Field(0, name).key
+
+
+@lru_cache(maxsize=16)
+def _places_by_key(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """Where each key stands among the columns. Thousands of small files may have the same names."""
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(Field(0, name).key, []).append(place)
+    return places
 
 
 def _id_or_fault(text: str) -> tuple[int | str, str]:

@@ -17,7 +17,9 @@ from xpcal.formats.writers.schema import TEXT, ColumnType, Schema, is_masked, is
 
 _CODES = {"bool": "L", "uint8": "B", "int16": "I", "int32": "J", "int64": "K", "float32": "E", "float64": "D"}
 _MOST_COLUMNS = 999
+"""The limit on TFIELDS in the FITS standard."""
 _DESCRIPTOR = 16
+"""Bytes in a Q descriptor: the length of an array, and its place in the heap."""
 
 
 class FitsWriter(Writer):

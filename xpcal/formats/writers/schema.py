@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -128,15 +130,19 @@ def _type_of(column: Column) -> ColumnType:
     if column.dtype.kind in "OU":
         longest = max((len(text.encode("unicode_escape")) for text in column.tolist()), default=0)
         return ColumnType(TEXT, characters=16 * (longest // 16 + 1))
-    # Types that FITS or VOTable lacks take the next that both have.
-    name = {"int8": "int16", "uint16": "int32", "uint32": "int64", "uint64": "int64", "float16": "float32"}.get(
-        column.dtype.name, column.dtype.name
-    )
+    name = _stored_name(column.dtype)
     if column.ndim == 2:
         return ColumnType(name, max(column.shape[1], 1))
     if is_masked(column):
         return ColumnType("int16" if name == "uint8" else name, nullable=column.dtype.kind != "f")
     return ColumnType(name)
+
+
+@cache
+def _stored_name(dtype: np.dtype[Any]) -> str:
+    """NumPy's name for a type. One that FITS or VOTable lacks takes the next that both have."""
+    wider = {"int8": "int16", "uint16": "int32", "uint32": "int64", "uint64": "int64", "float16": "float32"}
+    return wider.get(dtype.name, dtype.name)
 
 
 def _typed(column: Column) -> AnyArray:
