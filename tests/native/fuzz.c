@@ -132,6 +132,23 @@ static void check_swap(void) {
     free(source), free(target);
 }
 
+/* The weights of all samples add up to the length that is covered; and any numbers at all must be safe. */
+static void check_rebin(void) {
+    size_t points = 2 + below(9), samples = 2 + below(9);
+    double *grid = malloc(points * 8), *wavelength = malloc(samples * 8), *ones = malloc(points * 8);
+    double *out = calloc(samples, 8), total = 0;
+    int hold = (int)below(2);
+    for (size_t i = 0; i < points; i++) ones[i] = 1, grid[i] = (i ? grid[i - 1] + 1 : 5) + (double)below(3);
+    for (size_t i = 0; i < samples; i++) wavelength[i] = i ? wavelength[i - 1] + (double)below(6) : (double)below(20);
+    rebin_rows(grid, points, wavelength, samples, hold, ones, 1, out);
+    for (size_t i = 0; i < samples; i++) total += out[i];
+    double shared = fmin(grid[points - 1], wavelength[samples - 1]) - fmax(grid[0], wavelength[0]);
+    assert(fabs(total - (hold ? grid[points - 1] - grid[0] : fmax(shared, 0))) < 1e-12);
+    grid[below(points)] = below(2) ? any_double() : NAN, wavelength[below(samples)] = below(2) ? any_double() : NAN;
+    rebin_rows(grid, points, wavelength, samples, hold, ones, 1, out);
+    free(grid), free(wavelength), free(ones), free(out);
+}
+
 int main(int argc, char **argv) {
     long rounds = argc > 1 ? atol(argv[1]) : 100000, parsed = 0;
     state = 0x9E3779B97F4A7C15ULL + (uint64_t)(argc > 2 ? atol(argv[2]) : 0);
@@ -147,6 +164,7 @@ int main(int argc, char **argv) {
         check_pack();
         check_pack_single();
         check_swap();
+        check_rebin();
     }
     printf("%ld rounds with no fault; %ld of their cells were valid and agree with strtod\n", rounds, parsed);
     return !parsed;

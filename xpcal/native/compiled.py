@@ -66,3 +66,10 @@ def pack_single(correlations: Floats, errors: Floats) -> Floats:
 
 def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:
     _kernels.copy_runs(source, target, np.ascontiguousarray(runs, np.int64), item)
+
+
+def rebin_rows(rows: Floats, grid: Floats, wavelength: Floats, hold_ends: bool) -> Floats:
+    out = np.zeros((len(wavelength), rows.shape[1]))
+    rows, grid, wavelength = (np.ascontiguousarray(part, np.float64) for part in (rows, grid, wavelength))
+    _kernels.rebin_rows(rows, grid, wavelength, hold_ends, out)
+    return out

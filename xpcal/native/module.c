@@ -174,6 +174,20 @@ static PyObject *py_copy_runs(PyObject *self, PyObject *args) {
     return finish(valid, 0, (Py_buffer *[]){&source, &target, &runs, NULL});
 }
 
+static PyObject *py_rebin_rows(PyObject *self, PyObject *args) {
+    Py_buffer rows, grid, wavelength, out;
+    int hold_ends;
+    if (!PyArg_ParseTuple(args, "y*y*y*pw*", &rows, &grid, &wavelength, &hold_ends, &out)) return NULL;
+    size_t points = ITEMS(grid), samples = ITEMS(wavelength), width = points ? ITEMS(rows) / points : 0;
+    int valid = points >= 2 && samples >= 2 && ITEMS(out) == samples * width;
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        rebin_rows(grid.buf, points, wavelength.buf, samples, hold_ends, rows.buf, width, out.buf);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(valid, samples, (Py_buffer *[]){&rows, &grid, &wavelength, &out, NULL});
+}
+
 static PyObject *py_allow_avx2(PyObject *self, PyObject *allowed) {
     use_avx2 = allowed == Py_True && has_avx2();
     return PyBool_FromLong(use_avx2);
@@ -187,6 +201,7 @@ static PyMethodDef methods[] = {
     {"pack_covariance", py_pack_covariance, METH_VARARGS, NULL},
     {"pack_single", py_pack_single, METH_VARARGS, NULL},
     {"copy_runs", py_copy_runs, METH_VARARGS, NULL},
+    {"rebin_rows", py_rebin_rows, METH_VARARGS, NULL},
     {"allow_avx2", py_allow_avx2, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -24,6 +24,10 @@ void pack_doubles(const double *correlations, const double *errors, size_t size,
 void pack_floats(const float *correlations, const double *errors, size_t size, double *packed);
 void pack_single(const void *correlations, int doubles, const float *errors, size_t size, float *packed);
 
+/* Adds to `out`. Both grids have at least two points. */
+void rebin_rows(const double *grid, size_t points, const double *wavelength, size_t samples, int hold_ends,
+                const double *rows, size_t width, double *out);
+
 /* Copies `size` bytes, reversing each `item` of 4 or 8. */
 void swap_bytes(const uint8_t *source, size_t size, size_t item, uint8_t *target);
 

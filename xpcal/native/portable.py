@@ -154,3 +154,31 @@ def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:
     kind = np.dtype(f"u{item}")
     for start, place, size in runs.tolist():
         target[place : place + size].view(kind)[:] = source[start : start + size].view(kind.newbyteorder())
+
+
+def rebin_rows(rows: Floats, grid: Floats, wavelength: Floats, hold_ends: bool) -> Floats:
+    """For each wavelength, the integral of its triangular weight times `rows`, taken as linear between grid points.
+
+    `rows` has a row for each point of the grid, and is zero beyond it. With `hold_ends`, the weights of the first and
+    the last wavelength stay at 1 beyond them. Both grids rise, and have at least two points.
+    """
+    edges = np.union1d(grid, wavelength)
+    for nodes in [grid] if hold_ends else [grid, wavelength]:
+        edges = edges[(edges >= nodes[0]) & (edges <= nodes[-1])]
+    starts, ends = edges[:-1], edges[1:]
+
+    def fractions(nodes: Floats) -> tuple[Integers, Floats]:
+        """The interval of the nodes that each step lies in, and how far along it the step starts and ends."""
+        index = np.clip(np.searchsorted(nodes, starts, "right") - 1, 0, len(nodes) - 2)
+        inside = (starts >= nodes[0]) & (starts < nodes[-1])
+        along = (np.array([starts, ends]) - nodes[index]) / np.where(inside, np.diff(nodes)[index], 1.0)
+        return index, np.where(inside, along, starts >= nodes[-1])
+
+    def overlap(p: Floats, q: Floats) -> Floats:
+        return np.asarray((ends - starts) / 6 * (p[0] * (2 * q[0] + q[1]) + p[1] * (q[0] + 2 * q[1])))[:, None]
+
+    (g, a), (j, b) = fractions(grid), fractions(wavelength)
+    out = np.zeros((len(wavelength), rows.shape[1]))
+    for sample, q in ((j + 1, b), (j, 1 - b)):
+        np.add.at(out, sample, overlap(1 - a, q) * rows[g] + overlap(a, q) * rows[g + 1])
+    return out
