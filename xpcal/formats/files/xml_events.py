@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 from xml.parsers import expat
 
@@ -50,7 +51,7 @@ class XmlEvents:
         self._stream, self._pauses = stream, pauses
         self._events: deque[Event] = deque()
         self._parser = _parser(self._events)
-        self._parser.EntityDeclHandler = self._parser.SkippedEntityHandler = self._refuse_entity
+        self._parser.EntityDeclHandler = self._parser.SkippedEntityHandler = partial(_refuse_entity, stream.label)
         self._is_paused = self._has_ended = self._was_bypassed = False
         self._fed = 0
         if stream.peek(1).isspace():
@@ -100,8 +101,10 @@ class XmlEvents:
         self._is_paused = bool(pause and is_level and self._events and self._events[-1][0] == START)
         return len(block)
 
-    def _refuse_entity(self, *_: Any) -> None:
-        raise DataError(f"{self._stream.label}: declares an XML entity, which is never expanded; remove its DOCTYPE")
+
+def _refuse_entity(label: str, *_: Any) -> None:
+    """As a method, this would make a cycle that holds each parser's buffers until the next garbage collection."""
+    raise DataError(f"{label}: declares an XML entity, which is never expanded; remove its DOCTYPE")
 
 
 def _code(reference: re.Match[str]) -> int:

@@ -67,7 +67,7 @@ class _Decoder:
         """`held`, and then about a chunk more."""
         text = self._text()
         # A small table, such as each member of a zip, does not need a chunk's room.
-        room = CHUNK_BYTES if len(text) > _TEXT_BLOCK // 8 else len(text)
+        room = len(text) if self._stream and len(text) < _TEXT_BLOCK and not len(held) else CHUNK_BYTES
         data, size = np.empty(len(held) + max(room, len(text)), np.uint8), len(held)
         data[:size] = held
         while True:
