@@ -41,8 +41,12 @@ def is_unit_row(cells: Sequence[str]) -> bool:
 def is_prose(words: Sequence[str]) -> bool:
     """Whether a line is a title, though it has as many words as the table has columns."""
     keys = [Field(0, word[:100]).key for word in words]
+    if any(word.startswith(("in ", "and ", "from ")) for word in words):
+        return True
     if {*fields.WAVELENGTH} & {*keys} and {*fields.FLUX, *fields.RESPONSE} & {*keys} and "vs" not in keys:
         return False
+    if keys[:1] == ["flux"] and not re.search(r"wav|lam|wl|nm|ang|micron|\bx\b", " ".join(keys)):
+        return True
     has_little_word = bool(_LITTLE_WORDS & {*keys[1:-1]}) or any(word.endswith(":") for word in words[:1])
     return len(keys) <= 3 and has_little_word
 
@@ -65,7 +69,8 @@ def _remembered_notes(preamble: bytes, names: Sequence[str]) -> dict[str, Any]:
 def _notes(preamble: bytes, names: Sequence[str]) -> dict[str, Any]:
     lines = decode(preamble).splitlines()[-_MOST_NOTES:]
     notes = [note for line in lines if (note := line[:_NOTE_LENGTH].strip().strip('#"\\!;, \t'))]
-    notes = [note for note in notes if not _is_header(note, names)]
+    if any(Field(0, name).is_familiar for name in names):
+        notes = [note for note in notes if not _is_header(note, names)]
     if not notes:
         return {}
     keywords = {match[1].lower(): match[2] for note in notes if (match := _KEYWORD.fullmatch(note))}

@@ -187,7 +187,3 @@ def _counts_energy(table: TableInput, column: Field, options: CurveOptions) -> b
             return None
         guess(f"{table.label} says that it counts photons, and is taken at its word, despite --response energy")
     return said.text == "energy"
-
-
-def _read(table: TableInput, wave_unit: str | None) -> list[PassbandFile]:
-    return list(passbands_in(table, CurveOptions(spectra_wave_unit=wave_unit)))

@@ -5,6 +5,7 @@ the values. The thresholds are choices, made wide enough for model atmospheres, 
 """
 
 import math
+import re
 
 import numpy as np
 
@@ -32,7 +33,9 @@ _AB_ZERO_POINT = -56.1  # mag, for W m⁻² Hz⁻¹
 _LARGEST_CGS = 1e-15
 """erg s⁻¹ cm⁻² Hz⁻¹ is AB = -11, and the same number of janskys is AB = 46."""
 _FEW = 16
+"""Samples, which are enough for an order of magnitude."""
 _FILL_VALUES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_ALL_NINES = re.compile(r"-?9+(\.9+)?")
 _NO_MAGNITUDE = 90.0
 """mag. Catalogues write 99 or -99 for none."""
 
@@ -48,7 +51,7 @@ def other_wave_unit(wavelength: Floats, values: Floats, only_likelier: bool = Fa
     if reaches_gaia(1e3 * low, 1e3 * high):
         return "um" if not only_likelier or is_microns(wavelength, values) else None
     if not reaches_gaia(low / 10, high / 10):
-        return None
+        return "um" if high < GAIA_RANGE[0] and low < _HOTTEST_LIGHT and not only_likelier else None
     samples, light = _middles(wavelength, values)
     if only_likelier:
         return (
@@ -76,7 +79,6 @@ def counts_rows(wavelength: Floats) -> bool:
 def typical_value(wavelength: Floats, values: Floats) -> float:
     """The median of the values in Gaia's range that are not zero, or else of all of them; NaN if there are none."""
     first, last = wavelength.searchsorted(GAIA_RANGE).tolist()
-    # A few samples are enough for an order of magnitude.
     for part in (values[first : last : (last - first) // _FEW + 1], values[:: len(values) // _FEW + 1]):
         if known := sorted(value for value in part.tolist() if value and math.isfinite(value)):
             return float(known[len(known) // 2])
@@ -124,7 +126,8 @@ def look_like_cgs(wavelength: Floats, f_nu: Floats) -> bool:
 def fill_values(values: Floats, are_magnitudes: bool) -> list[float]:
     """The numbers, such as -999, that stand for missing values. They are far from all the others."""
     if are_magnitudes:
-        return sorted(set(values[np.abs(values) >= _NO_MAGNITUDE].tolist()))
+        far = values[np.abs(values) >= _NO_MAGNITUDE].tolist()
+        return sorted({value for value in far if _ALL_NINES.fullmatch(f"{value:.6g}")})
     if not (values <= _FILL_VALUES[0]).any():
         return []
     filled = np.isin(values, [*_FILL_VALUES, *np.array(_FILL_VALUES, np.float32).tolist()])

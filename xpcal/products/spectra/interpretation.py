@@ -160,7 +160,8 @@ class Interpretation:
             unit = self._assumed_unit(wavelength, values, scale)
         elif statement and unit.doubt and not self.is_own and role is not Role.ENERGY:
             guess(f"{self.label}: {statement.place} says {statement.text}: {unit.doubt}")
-        elif statement and self.flux.is_remark and not self.given.any_scale:
+        elif statement and self.flux.is_remark and not (self.given.any_scale or unit.label.startswith("W/")):
+            # A sentence may give a factor apart from the unit. Watts are left alone, since they are the Sun's.
             if odd := evidence.odd_size(wavelength, unit.to_ours(wavelength, values)[0], is_stated=True):
                 guess(
                     f"{self.label}: is read in {statement.text}, as a comment says, and so is {odd}; {_ANY_FLUX_UNIT}"

@@ -41,7 +41,9 @@ _WAVE_MENTION = re.compile(
 _ANY_LENGTH = re.compile(rf"(?i)(?<![\w/.^*-])(?<!\d )(?<!per )({_LENGTH})(?![\w^/*-])")
 _FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|flam|fnu|phot|\bm?w|watt|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
 _ABOUT_FLUX = re.compile(r"(?i)flux|unit|col|irradiance|wave|lam|spectr|f_?nu|\bin\b")
-_NOT_THIS_FILE = re.compile(r"(?i)\b(from|originally|was|were|not|at|zero[ -]?point)\W*$|normali[sz]ed to|[\d.] $")
+_NOT_THIS_FILE = re.compile(
+    r"(?i)\b(from|originally|was|were|not|at|zero[ -]?point)\W*$|normali[sz]ed to|(?<![\w-])[\d.]+ $"
+)
 _LONGEST_UNIT = 10
 """Words."""
 _IN_MEDIUM = re.compile(

@@ -18,8 +18,8 @@ _LEAST_TOP = 100.0
 """nm. A spectrum that ends before this is in a larger unit."""
 _LEAST_FREQUENCY = 1e8  # Hz, and 1 cm if it were Å
 _GREEN_ANGSTROMS = 5000.0
-_DARK_AND_LIT = ((0.0, 900.0), (3300.0, 1e4))
-"""Å: below the Lyman limit, and the optical."""
+_DARK_AND_LIT = ((330.0, 900.0), (3300.0, 1e4))
+"""Å: below the Lyman limit, which as nm would be the optical; and the optical."""
 _DARK = 1e-3
 """The ratio of their fluxes, which is below this for any star cooler than about 12,000 K."""
 
