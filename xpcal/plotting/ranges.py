@@ -12,6 +12,8 @@ Range = tuple[float, float]
 
 _MARGIN = 0.04
 """The share of the data's span that is left clear at each end of an axis."""
+_LARGEST = 1e250
+"""A larger number stands for a missing one, and the arithmetic of an axis would overflow on it."""
 
 
 def x_range(panel: Panel) -> Range | None:
@@ -62,7 +64,7 @@ def _shown(panel: Panel) -> tuple[Floats, Floats]:
     layers = [layer for layer in panel.series if not (isinstance(layer, Line) and layer.faint)]
     x = np.concatenate([np.empty(0), *(layer.x for layer in layers)])
     y = np.concatenate([np.empty(0), *(layer.y for layer in layers)])
-    shown = np.isfinite(x) & np.isfinite(y) & ((y > 0) | (not panel.log_y))
+    shown = (np.abs(x) < _LARGEST) & (np.abs(y) < _LARGEST) & ((y > 0) | (not panel.log_y))
     return x[shown], y[shown]
 
 
@@ -71,8 +73,8 @@ def _padded(values: Floats, log: bool) -> Range | None:
     if not len(values):
         return None
     low, high = float(values.min()), float(values.max())
-    is_flat = np.isclose(low, high, rtol=1e-9, atol=0.0)
-    margin = _MARGIN * ((abs(high) or 1.0) if is_flat else high - low)
+    is_flat = np.isclose(low, high, rtol=1e-9, atol=1 / _LARGEST)
+    margin = _MARGIN * ((abs(high) if abs(high) > 1 / _LARGEST else 1.0) if is_flat else high - low)
     return (10 ** (low - margin), 10 ** (high + margin)) if log else (low - margin, high + margin)
 
 

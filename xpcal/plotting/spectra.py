@@ -105,7 +105,8 @@ def sources_panel(sources: Sequence[Source], scales: Scales) -> Panel:
     for index, source in enumerate(sources):
         colour = None if alone else f"C{index}"
         for curve in source.curves:
-            label = curve.version * (len(versions) > 1) if alone else source.label
+            own = curve.version if len(versions) > 1 else "XP" * bool(source.references)
+            label = own if alone else source.label
             lines.append(_line(curve, label, colour, versions.index(curve.version)))
         for curve in source.residuals:
             label = _summary(curve, len(versions) > 1) * alone

@@ -21,6 +21,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; mar
 h2 { margin: 1.6em 0 0.2em; } p { margin: 0.3em 0; color: #555; } code { overflow-wrap: anywhere; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; }
 th, td { padding: 0.2em 0.7em; border-bottom: 1px solid #ddd; text-align: left; }
+td:not(:last-child) { white-space: nowrap; }
 .table { overflow-x: auto; } h2 ~ .table table { font-size: 12px; }
 .row { display: flex; gap: 1em; overflow-x: auto; }
 figure { flex: 0 1 auto; margin: 0.5em 0; min-width: 360px; } img { max-width: 100%; }

@@ -98,6 +98,13 @@ def test_the_same_source_in_two_files_is_told_by_file_or_named_as_the_reference(
     assert only_panel(new, references=[old], ids=[2]).below[0].layers[0].y[100] == pytest.approx(10)
 
 
+def test_files_named_after_their_sources_are_chosen_by_id(tmp_path):
+    paths = [sed_file(tmp_path / f"{source}.csv", 1e-16, GRID) for source in range(1, 5)]
+    assert list(legend_entries(only_panel(*paths, ids=[2, 4]))) == ["2", "4"]
+    titles = [draw(*paths[:count]).charts()[0].title for count in (1, 3, 4)]
+    assert titles == ["1.csv", "1.csv, 2.csv and 3.csv", "Spectra in 4 files"]
+
+
 def test_legends_use_names_and_add_ids_where_names_repeat(tmp_path):
     path = spectra_file(tmp_path / "a.csv", dict.fromkeys(range(1, 5), 1e-16), name=["Vega", "", "twin", "twin"])
     assert list(legend_entries(only_panel(path))) == ["Vega", "2", "twin (3)", "twin (4)"]
@@ -149,7 +156,7 @@ def test_a_download_is_drawn_from_its_coefficients_whatever_comes_first(tmp_path
 
 
 def test_units_apply_to_spectra_references_and_marks_alike(tmp_path):
-    (tmp_path / "lines.csv").write_text("source_id,line,centroid,significance\n7,Halpha,656,9\n")
+    (tmp_path / "lines.csv").write_text("source_id,line,centroid,significance,poor_fit\n7,Halpha,656,9,1\n")
     paths = (
         spectra_file(tmp_path / "xp.csv", {7: 1.1e-16}),
         sed_file(tmp_path / "sed.csv", 1e-16),
@@ -161,6 +168,7 @@ def test_units_apply_to_spectra_references_and_marks_alike(tmp_path):
     assert panel.layers[0].y == pytest.approx(expected - 2.5 * np.log10(1.1))
     assert (panel.x_label, panel.y_label, panel.flip_y) == ("Wavelength (Å)", "AB magnitude", True)
     assert [panel.layers[0].x[0], panel.below[0].layers[0].x[0], panel.marks[0].x] == pytest.approx([3360, 3360, 6560])
+    assert panel.marks[0].label == "Hα?"
     assert only_panel(paths[0], units=OutputUnits.of(None, "flam")).y_label == "Flux (erg s⁻¹ cm⁻² Å⁻¹)"
 
 

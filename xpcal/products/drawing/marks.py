@@ -37,7 +37,7 @@ def found_marks(pool: Pool, settings: Settings) -> Marks:
     found = find_lines(next(iter(settings.models.values())), join_xp(list(held.values())))
     if not len(found.source):
         warn("--lines found no significant line in the sources that are drawn")
-    marks = [Mark(x, line_label(name)) for x, name in zip(found.centroid.tolist(), found.line, strict=True)]
+    marks = list(map(_mark, found.centroid, found.line, found.poor_fit))
     return {source: tuple(compress(marks, found.source == row)) for row, source in enumerate(held)}
 
 
@@ -55,9 +55,15 @@ def listed_marks(parts: Sequence[Rows], pool: Pool) -> Marks:
             remedy = "choose them with --id" if part.count.note("rows") else "nothing is marked"
             warn(f"{table.header.label}: has no line of the drawn sources in {len(table):,} rows; {remedy}")
         names = table.texts("line")
+        is_poor = table.flags("poor_fit") if table.has("poor_fit") else np.zeros(len(table), bool)
         for row in np.flatnonzero(own & seen & np.isfinite(places)):
-            marks[ids[row]] = (*marks.get(ids[row], ()), Mark(places[row], line_label(names[row])))
+            marks[ids[row]] = (*marks.get(ids[row], ()), _mark(places[row], names[row], is_poor[row]))
     return marks
+
+
+def _mark(wavelength: float, name: str, is_poor_fit: bool) -> Mark:
+    """A poor fit, which may be a molecular band and no line, gets a question mark."""
+    return Mark(float(wavelength), line_label(name) + "?" * bool(is_poor_fit))
 
 
 def line_label(name: str) -> str:

@@ -66,12 +66,14 @@ class Drawing:
         if title is None and len(panels) == 1 and panels[0].title:
             return [Chart(self._title(panels[0].title), [replace(panels[0], title="")], 1, self._size(panels, 1))]
         title = self._title("") if title is None else ": ".join(filter(None, (title, self.note)))
-        return [Chart(title, page, columns, self._size(page, columns)) for page in (self.rows if paged else [panels])]
+        pages = self.rows if paged and not self.panel_size else [panels]
+        return [Chart(title, page, columns, self._size(page, columns)) for page in pages]
 
     def _title(self, source: str) -> str:
         """Such as "GD 71 in xp.csv: calibrated with dr3". A file that is named after the source is named once."""
         files = [name for name in self.files if name not in ("", STANDARD_INPUT) or len(self.files) > 1]
-        named = f"{len(files):,} files" if len(files) > _MOST_NAMED else " and ".join(files)
+        named = f"{len(files):,} files" if len(files) > _MOST_NAMED else listed(files)
+        source = source or self.subject * (len(files) > _MOST_NAMED)
         named = " in ".join(filter(None, (source * (not named.startswith(f"{source}.")), named)))
         said = ", ".join(filter(None, (self.note, self.details) if self.is_cut else (self.details, self.note)))
         return ": ".join(filter(None, (named or self.subject, said)))
@@ -82,6 +84,11 @@ class Drawing:
         place = "alone" if len(panels) == 1 else "row" if len(panels) == columns else "stacked"
         strips = max(len(panel.below) for panel in panels)
         return _PAGE_WIDTH / min(columns, 2), _HEIGHTS[place] + strips * _HEIGHTS["strip"]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def in_rows(panels: Sequence[Panel], columns: int) -> list[list[Panel]]:

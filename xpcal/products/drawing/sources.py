@@ -127,6 +127,10 @@ class Sources:
         if batch.rejected and len(pool.entries) + int((batch.rows < batch.rejected[0].row).sum()) < pool.limit:
             raise DataError(str(batch.rejected[0]))
         pool.unread += len(batch.rejected)
+        choice, ids = self._settings.choice, batch.data.source_id
+        # A file of one of Gaia's spectra with no column of ids, as --split may write, is chosen by its name.
+        if choice and pool is self.gaia and ids.dtype.kind == "i" and not choice.holds(ids).any():
+            return
         taken: dict[int, Key] = {}
         for row, source in enumerate(map(str, batch.data.source_id)):
             pool.met.add(key := (source, self._repeats[file, source]))

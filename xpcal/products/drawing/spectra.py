@@ -1,7 +1,7 @@
 """Gathered sources as panels: calibrated with each model, set against their references, and in the user's units."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from xpcal.observables import GRID, Spectra, Xp, join_xp
 from xpcal.plotting.chart import Line, Mark, Panel
 from xpcal.plotting.spectra import Curve, Source, curve_of, internal_pair, sources_panel
 from xpcal.products.drawing.marks import Marks, found_marks
-from xpcal.products.drawing.pages import Drawing
+from xpcal.products.drawing.pages import Drawing, listed
 from xpcal.products.drawing.scales import in_units, scales_of
 from xpcal.products.drawing.settings import Settings
 from xpcal.products.drawing.sources import Entry, Key, Pool, Sources
@@ -34,14 +34,16 @@ def spectra_drawing(sources: Sources, marks: Marks, passbands: Panel | None, set
     versions = _calibrated(pool, settings, sources.notes)
     marks = marks or (found_marks(pool, settings) if settings.lines else {})
     references = {key: [_reference(entry, key) for entry in entries] for key, entries in seds.items()}
-    drawn, loose = [], _loose(pool, references)
+    drawn, loose, labels = [], _loose(pool, references), _labels(pool, settings)
     for key, entries in pool.entries.items():
         own = [each for other in references if _is_same(other, key, entries) for each in references[other]]
         compared = own or loose * (len(pool.entries) == 1)
         curves = tuple(curve_of(spectra, 0, name) for name, spectra in versions[key].items())
         residuals = _residuals(versions[key], *compared[0]) if compared else ()
-        pairs = tuple(pair for _, pair in own + loose * (not own))
-        drawn.append(Source(_label(key, entries, pool, settings), curves, pairs, residuals, marks.get(key[0], ())))
+        if len(compared) > 1:
+            warn(f"of {len(compared)} references, the residuals are against the first, {compared[0][1][0].version}")
+        pairs = tuple(pair for _, pair in own + loose)
+        drawn.append(Source(labels[key], curves, pairs, residuals, marks.get(key[0], ())))
     if loose and len(drawn) > 1:
         warn(
             f"no residuals against {loose[0][1][0].version}, which could be the reference of any source; choose one "
@@ -56,10 +58,10 @@ def spectra_drawing(sources: Sources, marks: Marks, passbands: Panel | None, set
 
 def internal_drawing(pool: Pool, settings: Settings) -> Drawing:
     """BP beside RP."""
+    labels = _labels(pool, settings)
     repeated = any(len(entries) > 1 for entries in pool.entries.values())
     drawn = [
-        (_label(key, entries, pool, settings), {entry.file * repeated: entry.data for entry in entries})
-        for key, entries in pool.entries.items()
+        (labels[key], {entry.file * repeated: entry.data for entry in entries}) for key, entries in pool.entries.items()
     ]
     rows = [internal_pair(group, settings.log) for group in ([[one] for one in drawn] if settings.each else [drawn])]
     return Drawing(rows, pool.count.note("sources"), _files(pool), subject="Internal spectra")
@@ -76,9 +78,9 @@ def passbands_panel(curves: Sequence[PassbandFile], settings: Settings) -> Panel
 
 def _calibrated(pool: Pool, settings: Settings, notes: Counter[str]) -> dict[Key, Versions]:
     """The spectra of each source, with coefficients sampled by each model, and without their dust."""
-    listed = [(key, entry) for key, entries in pool.entries.items() for entry in entries]
-    coefficients = [entry for _, entry in listed if isinstance(entry.data, Xp)]
-    by_model: dict[int, Versions] = {id(entry): {} for _, entry in listed}
+    held = [(key, entry) for key, entries in pool.entries.items() for entry in entries]
+    coefficients = [entry for _, entry in held if isinstance(entry.data, Xp)]
+    by_model: dict[int, Versions] = {id(entry): {} for _, entry in held}
     if coefficients:
         xp = join_xp([entry.data for entry in coefficients])
         notes[SATURATED] += Brightness.of(next(iter(settings.models.values()))).saturated(xp)
@@ -92,10 +94,10 @@ def _calibrated(pool: Pool, settings: Settings, notes: Counter[str]) -> dict[Key
     # A file is part of a version's name where it tells the spectra of some source apart.
     files_differ = any(len(entries) > 1 for entries in pool.entries.values())
     versions: dict[Key, Versions] = {key: {} for key in pool.entries}
-    for key, entry in listed:
+    for key, entry in held:
         own = by_model[id(entry)] or {"": entry.data}
         for model_name, spectra in own.items():
-            is_told = len(own) > 1 or (files_differ and len(coefficients) < len(listed))
+            is_told = len(own) > 1 or (files_differ and len(coefficients) < len(held))
             name = ", ".join(filter(None, (entry.file * files_differ, model_name * is_told)))
             versions[key][name] = _without_dust(spectra, entry, pool, settings)
     return versions
@@ -138,9 +140,9 @@ def _loose(pool: Pool, references: dict[Key, list[_Reference]]) -> list[_Referen
     """The references that are no source's own."""
     return [
         reference
-        for other, listed in references.items()
-        if not any(_is_same(other, key, entries) for key, entries in pool.entries.items())
-        for reference in listed
+        for other, own in references.items()
+        if other not in pool.met and not any(_is_same(other, key, entries) for key, entries in pool.entries.items())
+        for reference in own
     ]
 
 
@@ -178,19 +180,14 @@ def _converted(sources: list[Source], settings: Settings) -> list[Source]:
     ]
 
 
-def _label(key: Key, entries: list[Entry], pool: Pool, settings: Settings) -> str:
-    """The name where there is one. A title has room for the id too, and a legend adds it where names repeat."""
-    source = key[0] + f" ({key[1] + 1})" * bool(key[1])
-    name = _name(entries)
-    if not name or name == key[0]:
-        return source
-    has_room = settings.each or len(pool.entries) == 1
-    repeats = has_room or sum(_name(others) == name for others in pool.entries.values()) > 1
-    return f"{name} ({source})" if repeats else name
-
-
-def _name(entries: Iterable[Entry]) -> str:
-    return next((entry.name for entry in entries if entry.name), "")
+def _labels(pool: Pool, settings: Settings) -> dict[Key, str]:
+    """Each source's name where it has one. A title has room for the id too, and a legend adds it where names repeat."""
+    names = {key: next((entry.name for entry in own if entry.name), "") for key, own in pool.entries.items()}
+    counts, has_room, labels = Counter(names.values()), settings.each or len(names) == 1, {}
+    for key, name in names.items():
+        source = key[0] + f" ({key[1] + 1})" * bool(key[1])
+        labels[key] = source if name in ("", key[0]) else f"{name} ({source})" if has_room or counts[name] > 1 else name
+    return labels
 
 
 def _files(pool: Pool) -> list[str]:
@@ -200,7 +197,7 @@ def _files(pool: Pool) -> list[str]:
 def _details(pool: Pool, settings: Settings) -> str:
     details = []
     if any(isinstance(entry.data, Xp) for entries in pool.entries.values() for entry in entries):
-        details.append(f"calibrated with {' and '.join(settings.models)}")
+        details.append(f"calibrated with {listed(list(settings.models))}")
     if dust := settings.dust:
         amount = f"from {dust.ebv.given}" if dust.ebv.columns else f"= {dust.ebv.given:g}"
         details.append(f"dereddened by E(B−V) {amount} ({dust.law.name}, Rv = {dust.law.rv:g})")
