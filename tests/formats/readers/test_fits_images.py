@@ -196,7 +196,7 @@ def test_the_rows_of_a_lamost_spectrum(tmp_path):
     data = np.array([FLUX, FLUX**-2, LOG_WAVELENGTHS, 0 * FLUX, 0 * FLUX])
     found = read_one(image(tmp_path, {"TELESCOP": "LAMOST", "COEFF0": 3.6, "COEFF1": 1e-3}, data))
     assert found["wavelength"] == pytest.approx(LOG_WAVELENGTHS)
-    assert found["flux_error"] == pytest.approx(FLUX)
+    assert found["ivar"] == pytest.approx(FLUX**-2)
 
 
 @pytest.mark.parametrize(
@@ -210,9 +210,10 @@ def test_the_rows_of_a_lamost_spectrum(tmp_path):
 )
 def test_errors_in_an_extension(tmp_path, name, power, cards):
     others = extension("SKY", 9 * FLUX), extension(name, (FLUX / 10) ** power, **cards)
-    found = read_one(image(tmp_path, LINEAR | {"BUNIT": "Jy"}, FLUX, *others))
-    assert found["flux_error"] == pytest.approx(FLUX / 10)
-    assert found.units["flux_error"] == found.units["flux"] == "Jy"
+    path = image(tmp_path, LINEAR | {"BUNIT": "Jy", "CUNIT1": "Angstrom"}, FLUX, *others)
+    (found,) = load_spectra([str(path)], SpectraReader())
+    assert found.flux[0] == pytest.approx(FLUX * 2.99792458e-9 / found.wavelength**2, rel=1e-9, abs=0)
+    assert found.flux_error / found.flux == pytest.approx(0.1)
 
 
 def test_what_specutils_writes(tmp_path):
@@ -238,7 +239,7 @@ def test_arms_with_their_wavelengths_in_extensions(tmp_path):
     blue, red = read_all(image(tmp_path, {}, None, *extensions))
     assert (blue.meta["sourceid"], red.meta["sourceid"], red.units["wavelength"]) == ("star_b", "star_r", "nm")
     assert red["wavelength"] == pytest.approx(2 * LOG_WAVELENGTHS)
-    assert red["flux_error"] == pytest.approx(2 * FLUX)
+    assert red["ivar"] == pytest.approx((2 * FLUX) ** -2)
 
 
 def test_scaled_integers_along_the_third_axis(tmp_path):

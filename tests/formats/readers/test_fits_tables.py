@@ -18,7 +18,7 @@ from xpcal.formats.readers.containers import open_tables
 @pytest.fixture(params=["in memory", "on disk"])
 def path(request, tmp_path, monkeypatch):
     if request.param == "on disk":
-        monkeypatch.setattr(fits_file, "_SMALL_FILE", 10)
+        monkeypatch.setattr(fits_file, "_SMALL_FILES", [10])
     return tmp_path / "table.fits"
 
 

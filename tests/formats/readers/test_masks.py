@@ -63,3 +63,10 @@ def test_a_mask_that_is_mostly_set_marks_good_samples(tmp_path):
 def test_other_columns_of_that_name_are_left_alone(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
     assert read_one(tmp_path / "t.csv").values("flux") == [1, 2, 3]
+
+
+@pytest.mark.parametrize("names", ["Wavelength/nm,flux_mJy", "lambda_air,ABmag"])
+def test_a_mask_is_applied_whatever_the_flux_is_called(tmp_path, names):
+    (tmp_path / "t.csv").write_text(f"{names},mask\n400,1,0\n500,2,1\n600,3,0\n")
+    found = read_one(tmp_path / "t.csv")
+    assert [found.values(name) for name in names.split(",")] == [GRID, [1, None, 3]]

@@ -14,7 +14,7 @@ from astropy.table import MaskedColumn, Table
 from tests.formats.readers.reading import read_all, read_one
 from xpcal.errors import DataError
 from xpcal.formats.files.streams import open_stream
-from xpcal.formats.readers import votable, votable_binary, votable_text
+from xpcal.formats.readers import votable, votable_base64, votable_text
 from xpcal.formats.readers.containers import open_tables
 from xpcal.formats.readers.votable_status import OverflowWarning, QueryFailed
 
@@ -65,9 +65,9 @@ def random_table(rng, rows):
 @FORMS
 @pytest.mark.parametrize("block", [40, 333, 1 << 18])
 def test_every_type_comes_back_wherever_the_blocks_end(tmp_path, monkeypatch, form, block):
-    monkeypatch.setattr(votable_binary, "_TEXT_BLOCK", block)
+    monkeypatch.setattr(votable_base64, "_TEXT_BLOCK", block)
     monkeypatch.setattr(votable_text, "_FIRST_BLOCK", block)
-    for module in (votable_binary, votable_text):
+    for module in (votable_base64, votable_text):
         monkeypatch.setattr(module, "CHUNK_BYTES", 3 * block)
     table = random_table(np.random.default_rng(block), 40)
     found = read_one(written(tmp_path, by_astropy(table, form)), max_rows=7)
@@ -227,7 +227,7 @@ def test_a_resource_is_described_only_to_its_own_tables(tmp_path):
 
 @pytest.mark.parametrize("form", ["binary", "tabledata"])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, form):
-    for module in (votable_binary, votable_text):
+    for module in (votable_base64, votable_text):
         monkeypatch.setattr(module, "CHUNK_BYTES", 1 << 18)
     data = stream(bytes(8000) * 1000) if form == "binary" else f"<TR><TD>{'0.0 ' * 2000}</TD></TR>" * 1000
     data = data if form == "binary" else f"<TABLEDATA>{data}</TABLEDATA>"

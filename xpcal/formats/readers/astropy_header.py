@@ -12,7 +12,7 @@ class AstropyHeader:
     columns: dict[str, dict[str, str]]
     """The `datatype`, `unit` and so on of each column, by its name in lower case."""
     meta: dict[str, Any]
-    """As in `TableInput`."""
+    """The table's metadata, laid out as in `TableInput`."""
 
 
 def parse_astropy_header(text: str | bytes) -> AstropyHeader | None:

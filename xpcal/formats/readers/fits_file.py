@@ -18,8 +18,9 @@ from xpcal.formats import fits_header
 from xpcal.formats.files.streams import Stream, damaged
 from xpcal.formats.readers.astropy_header import AstropyHeader, split_fits_comments
 
-_SMALL_FILE = 120 << 10
-"""Bytes. A DataLink member has 29 KB, and below 128 KB glibc allocates with no call to the system."""
+_SMALL_FILES = (120 << 10, 2 * limits.MB)
+"""Bytes up to which a file is held in memory, tried in turn. The first holds a DataLink member, of 29 KB, and is
+allocated with no call to the system. The second holds most SEDs, which then need no temporary file when packed."""
 _USUAL_HEADER = 6 * fits_header.BLOCK
 """Bytes in which the END card is first looked for, and up to which headers are remembered."""
 _STRUCTURAL = re.compile(r"simple|extend|xtension|bitpix|naxis\d*|[pg]count|tfields|theap|t[a-z]{2,5}\d+|longstrn")
@@ -34,7 +35,7 @@ class Header:
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """By their keywords in lower case."""
+        """The values of the cards, by their keywords in lower case."""
         return self.cards.values
 
     @cached_property
@@ -55,7 +56,7 @@ class Header:
 
     @cached_property
     def size(self) -> int:
-        """Bytes of data."""
+        """The size of the data, in bytes."""
         sizes = [*self.shape, self.values.get("pcount", 0)]
         if not all(isinstance(size, int) and size >= 0 for size in sizes):
             raise ValueError("negative size")
@@ -157,10 +158,10 @@ class FitsFile:
 @contextmanager
 def open_fits(stream: Stream) -> Iterator[FitsFile]:
     """All that remains of a stream."""
-    head = stream.peek(_SMALL_FILE)
-    if len(head) < _SMALL_FILE:
-        yield FitsFile(stream.label, len(head), np.frombuffer(head, np.uint8))
-        return
+    for size in _SMALL_FILES:
+        if len(head := stream.peek(size)) < size:
+            yield FitsFile(stream.label, len(head), np.frombuffer(head, np.uint8))
+            return
     with stream.seekable() as file:
         yield FitsFile(stream.label, os.fstat(file.fileno()).st_size, None, file.fileno())
 

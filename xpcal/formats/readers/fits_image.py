@@ -1,4 +1,4 @@
-"""Spectra that are stored as FITS images, presented as tables of wavelength, flux and perhaps flux_error and mask."""
+"""Spectra that are stored as FITS images, presented as tables of wavelength and flux, with any errors and mask."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ def _tables(file: FitsFile, primary: Header, parts: dict[str, Lines], stem: str,
         columns = {"wavelength": (axis.values, axis.unit)}
         # BUNIT in the primary header stands for the extensions too.
         columns[value_name] = lines.read(file, line), lines.unit or str(meta.get("bunit", "")).strip()
-        columns |= _quality(file, parts, line, columns[value_name])
+        columns |= _quality(file, parts, line, columns[value_name][1])
         fields = [Field(index, key, unit) for index, (key, (_, unit)) in enumerate(columns.items())]
         arrays = [values[: len(axis.values)] for values, _ in columns.values()]
         own: dict[str, Any] = {"medium": axis.medium} if axis.medium else {}
@@ -66,18 +66,16 @@ def _axes(file: FitsFile, primary: Header, parts: dict[str, Lines], lines: Lines
         yield int(aperture_number[1]) if aperture_number else line + 1, axis
 
 
-def _quality(
-    file: FitsFile, parts: dict[str, Lines], line: int, flux: tuple[Floats, str]
-) -> dict[str, tuple[Floats, str]]:
-    """The errors as standard deviations, and the mask. An inverse variance of zero marks a pixel with no data."""
+def _quality(file: FitsFile, parts: dict[str, Lines], line: int, flux_unit: str) -> dict[str, tuple[Floats, str]]:
+    """The errors and the mask. An inverse variance stays one, since its zeros also mark bad pixels."""
     columns: dict[str, tuple[Floats, str]] = {}
-    if role := next((role for role in ("error", "variance", "ivar") if role in parts), None):
-        values = parts[role].read(file, line)
-        if role == "ivar":
-            flux[0][values == 0] = np.nan
-        usable = values > 0 if role == "ivar" else values >= 0
-        errors = np.where(usable, values, np.nan) ** {"error": 1, "variance": 0.5, "ivar": -0.5}[role]
-        columns["flux_error"] = errors, (parts[role].unit if role == "error" else "") or flux[1]
+    if "error" in parts:
+        columns["flux_error"] = parts["error"].read(file, line), parts["error"].unit or flux_unit
+    elif "variance" in parts:
+        variances = parts["variance"].read(file, line)
+        columns["flux_error"] = np.sqrt(np.where(variances >= 0, variances, np.nan)), flux_unit
+    elif "ivar" in parts:
+        columns["ivar"] = parts["ivar"].read(file, line), ""
     if "mask" in parts:
         columns["mask"] = parts["mask"].read(file, line), ""
     return columns

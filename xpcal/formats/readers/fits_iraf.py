@@ -15,8 +15,9 @@ from numpy.polynomial import chebyshev, legendre
 from xpcal.arrays import Floats
 
 _WAT_CHARACTERS = 68
-"""In each card but the last. A header loses the spaces at their end, which separate numbers."""
+"""Each card but the last holds this many. A header loses the spaces at their end, which separate numbers."""
 _CHEBYSHEV, _LEGENDRE, _CUBIC_SPLINE, _LINEAR_SPLINE, _PIXEL_ARRAY = range(1, 6)
+"""IRAF's codes for the kinds of function."""
 _FURTHER_COEFFICIENTS = {_CHEBYSHEV: 0, _LEGENDRE: 0, _CUBIC_SPLINE: 3, _LINEAR_SPLINE: 1}
 """How many a function has beyond its order, which for a spline counts the pieces."""
 

@@ -37,6 +37,7 @@ _MOST_ARRAYS = 4
 _MOST_PARTS = 99
 """BANDID99 fills a keyword's eight letters."""
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+"""The type of the pixels for each BITPIX."""
 
 
 @dataclass(frozen=True)

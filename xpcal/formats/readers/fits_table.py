@@ -111,10 +111,12 @@ def _heap_cells(file: FitsFile, hdu: Hdu, positions: tuple[int, ...], rows: Byte
     )
     if heap < 0 or int(reach.max()) > header.size - heap:
         raise damaged(file.label, f"an array near row {first_row}")
+    # Many descriptors may point to the same bytes, so even a small file can exceed the limits.
+    total = int(sizes.sum())
+    if total > limits.ROW_BYTES and (total > limits.LOADED_BYTES or sizes.sum(axis=0).max() > limits.ROW_BYTES):
+        raise row_too_long(file.label, first_row + int(sizes.sum(axis=0).argmax()))
     if file.content is not None:
         data, offsets = file.read(hdu.start + heap, header.size - heap), starts
-    elif sizes.sum(axis=0).max() > limits.ROW_BYTES or sizes.sum() > limits.LOADED_BYTES:
-        raise row_too_long(file.label, first_row + int(sizes.sum(axis=0).argmax()))
     else:
         data, offsets = _read_heap(file, hdu.start + heap + starts.ravel(), sizes.ravel())
     runs = zip(plan.columns, offsets.reshape(counts.shape), counts, strict=True)

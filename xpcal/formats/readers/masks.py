@@ -19,6 +19,9 @@ from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
 
 _SUFFIX = ".mask"
+_FLUX = re.compile(r"(log_?)?(flux|f_?lam|f_?nu|(ab_?|st_?)?mag)")
+_GRID = re.compile(r"wave|lam|loglam")
+"""How the names of fluxes and of wavelengths start."""
 _TRUTH_WORD = re.compile(r"(?i)\b(?:(t|true)|f|false)\b")
 
 
@@ -45,8 +48,8 @@ def with_masks_applied(table: TableInput) -> TableInput:
 
 def _has_grid(table: TableInput) -> bool:
     """Whether the table is of spectra. In a catalogue, a column `mask` may mean anything."""
-    names = {column.key for column in table.fields} | set(table.meta)
-    return bool(names & {*fields.WAVELENGTH, "loglam", "sampling"})
+    in_columns = any(column.key in fields.WAVELENGTH or _GRID.match(column.key) for column in table.fields)
+    return in_columns or "wavelength" in table.meta or "sampling" in table.meta
 
 
 class _Masks:
@@ -56,7 +59,7 @@ class _Masks:
 
     def read(self, shown: dict[Field, Field], wanted: Sequence[Field], max_rows: int) -> Iterator[Chunk]:
         stored = [shown.get(column, column) for column in wanted]
-        fluxes = [column for column in stored if column.key in (*fields.FLUX, *fields.FLUX_ERROR)]
+        fluxes = [column for column in stored if column.key in fields.FLUX_ERROR or _FLUX.match(column.key)]
         masks = [self._own[column] for column in stored if column in self._own]
         masks += [self._common] if self._common and fluxes else []
         for chunk in self._table.read(list(dict.fromkeys([*stored, *masks])), max_rows):

@@ -4,7 +4,6 @@ A row is its cells end to end, big-endian. A variable-length array starts with i
 a bit for each column before the row, set where the cell is null.
 """
 
-import binascii
 import re
 import struct
 from collections.abc import Iterator, Sequence
@@ -17,18 +16,15 @@ import numpy as np
 from xpcal import limits
 from xpcal.arrays import AnyArray, Bytes, Flags, Integers
 from xpcal.formats.files.streams import Stream, damaged
-from xpcal.formats.files.xml_events import END, TEXT, XmlEvents
+from xpcal.formats.files.xml_events import XmlEvents
 from xpcal.formats.readers import recoding
 from xpcal.formats.readers.cells import ArrayCells, Cells, ScalarCells, TextCells
 from xpcal.formats.readers.fields import Field
-from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, row_too_long
+from xpcal.formats.readers.input_table import Chunk, row_too_long
+from xpcal.formats.readers.votable_base64 import Decoder
 from xpcal.formats.readers.votable_header import Header, StoredColumn
-from xpcal.native import kernels
 
 _COUNT = struct.Struct(">I")
-_PADDED_GROUP = re.compile(rb"(\s*[A-Za-z0-9+/]){2}\s*[A-Za-z0-9+/=]\s*=")
-_TEXT_BLOCK = 1 << 18
-"""Bytes of base64 that are decoded at once: few enough to stay in the processor's cache."""
 
 
 def binary_chunks(
@@ -41,7 +37,7 @@ def binary_chunks(
 ) -> Iterator[Chunk]:
     """The rows of the STREAM whose start was the last event."""
     layout = _layout(header, has_flags)
-    decoder, held, row = _Decoder(events, stream.label), np.empty(0, np.uint8), 1
+    decoder, held, row = Decoder(events, stream.label), np.empty(0, np.uint8), 1
     while not decoder.has_ended:
         data, start = decoder.after(held), 0
         while start < len(data) and len(edges := layout.walk(data, start, max_rows)):
@@ -52,65 +48,6 @@ def binary_chunks(
             raise row_too_long(stream.label, row)
     if len(held):
         raise damaged(stream.label, f"row {row} of the VOTable")
-
-
-class _Decoder:
-    """The bytes of a STREAM. Plain base64 is taken straight from the file, and anything else from the XML parser."""
-
-    def __init__(self, events: XmlEvents, label: str) -> None:
-        self.has_ended = False
-        self._events, self._label = events, label
-        self._stream = events.bypass()
-        self._rest = b""
-
-    def after(self, held: Bytes) -> Bytes:
-        """`held`, and then about a chunk more."""
-        text = self._text()
-        # A small table, such as each member of a zip, does not need a chunk's room.
-        room = len(text) if self._stream and len(text) < _TEXT_BLOCK and not len(held) else CHUNK_BYTES
-        data, size = np.empty(len(held) + max(room, len(text)), np.uint8), len(held)
-        data[:size] = held
-        while True:
-            size += self._decode(text, data[size:])
-            if self.has_ended:
-                return data[:size]
-            text = self._text()
-            if len(text) > len(data) - size:
-                self._rest = text.tobytes()
-                return data[:size]
-
-    def _text(self) -> Bytes:
-        rest, self._rest = self._rest, b""
-        if len(rest) > _TEXT_BLOCK // 8:
-            return np.frombuffer(rest, np.uint8)
-        if self._stream:
-            text = np.empty(len(rest) + _TEXT_BLOCK, np.uint8)
-            text[: len(rest)] = np.frombuffer(rest, np.uint8)
-            size = self._stream.readinto(text[len(rest) :])
-            self._stream = self._stream if size else None
-            return text[: len(rest) + size]
-        what, content, _ = next(self._events)
-        self.has_ended = what == END
-        return np.frombuffer(rest + content.encode() if what == TEXT else rest, np.uint8)
-
-    def _decode(self, text: Bytes, out: Bytes) -> int:
-        size = 0
-        while True:
-            written, taken = kernels.decode_base64(text, out[size:])
-            size, text = size + written, text[taken:]
-            if not (group := _PADDED_GROUP.match(text.data)):
-                break
-            last = binascii.a2b_base64(re.sub(rb"[\s=]", b"", group[0]) + b"==")
-            out[size : size + len(last)] = list(last)
-            size, text = size + len(last), text[group.end() :]
-        rest = text.tobytes()
-        if self._stream and (markup := re.search(rb"[<&]", rest)):
-            self._stream.unread(rest[markup.start() :])
-            self._stream, rest = None, rest[: markup.start()]
-        self._rest = b"".join(rest.split())
-        if len(self._rest) > (0 if self.has_ended else 3):
-            raise damaged(self._label, "the VOTable's base64 data")
-        return size
 
 
 @dataclass(frozen=True, eq=False)
