@@ -13,7 +13,7 @@ from tests.support import ROOT, XPCAL
 CROWD = "SELECT TOP {} source_id FROM gaiadr3.gaia_source WHERE dec < -30"
 COUNTS = (1500, 3000, 5000)
 GROWTH = 1.15
-"""The most by which the peak may grow over `COUNTS`. Keeping the records would add 45 MB, or over a quarter."""
+"""The most by which the peak may grow over `COUNTS`. Keeping the records would add 45 MB, a quarter or more."""
 
 
 def peak(count, *options):

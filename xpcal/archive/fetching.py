@@ -22,8 +22,8 @@ from xpcal.products.tabulation import ARCHIVE_COLUMNS
 
 POSITION = ("ra", "dec")
 """The columns of gaia_source that always come along."""
-_ROWS_AT_ONCE = 128
-"""In one table, which then takes about 6 MB as text."""
+_ROWS_AT_ONCE = 32
+"""In one table, which then takes about 1.5 MB as text."""
 
 
 class Fetch:

@@ -27,6 +27,8 @@ _TYPES = {
 }
 RECORD = np.dtype([(name, _TYPES.get(name) or _TYPES.get(name[3:], "<i2")) for name in ARCHIVE_COLUMNS])
 _ESSENTIAL = ("source_id", "bp_coefficients", "rp_coefficients")
+_ROWS_AT_ONCE = 64
+"""Parsed together, which takes about 2 MB."""
 
 
 def read_records(table: TableInput) -> AnyArray:
@@ -34,7 +36,7 @@ def read_records(table: TableInput) -> AnyArray:
     if lacking := [name for name in _ESSENTIAL if not table.find(name)]:
         raise web.WebError(f"its reply is not a table of XP, as it lacks {lacking[0]}")
     columns = {name: table.find(name) for name in ARCHIVE_COLUMNS}
-    return np.concatenate([_records(chunk, columns) for chunk in table.chunks(list(columns.values()))])
+    return np.concatenate([_records(chunk, columns) for chunk in table.chunks(list(columns.values()), _ROWS_AT_ONCE)])
 
 
 def columns_of(records: AnyArray) -> dict[str, Column]:
