@@ -1,7 +1,7 @@
-"""`make bench`: speed and memory, beside GaiaXPy, on real rows repeated.
+"""`make bench`: speed and memory on real rows repeated, beside the release and GaiaXPy, as Markdown tables.
 
-A rate is the extra sources of a large file over a one-source file, divided by the extra time, so start-up is left
-out. Each time is the best of a few runs. BENCH_SOURCES sets the size; the files take 75 kB for each source.
+BENCH_ROWS names the measurements to make, of those in MEASUREMENTS; by default all. BENCH_SOURCES sets the size of
+the large inputs, which take 100 kB for each source. BENCH_CLOCK=cpu counts processor time, for a busy machine.
 """
 
 import os
@@ -10,136 +10,249 @@ import sys
 import tempfile
 import time
 from contextlib import chdir, nullcontext
-from functools import cache
+from functools import partial
 from pathlib import Path
 
+from tests.bench.release import COMMIT, release_folder
+from tests.bench.timing import BY_CPU, Command, best, made, rates, run_once
 from tests.support import REFERENCE, ROOT, XPCAL
 from xpcal import native
 from xpcal.runner.threads import usable_cores
 
 SOURCES = int(os.environ.get("BENCH_SOURCES", "20000"))
+PEER_SOURCES, MEMBERS, SED_FILES = (SOURCES // share for share in (8, 10, 20))
 CATALOGUE_SOURCES = 219_197_643
-PEER = (sys.executable, str(ROOT / "tests" / "bench" / "peers.py"))
-SAMPLE = (*XPCAL, "sample-ecs", "-o", "out.fits")
-SYNPHOT = (*XPCAL, "synphot", "--system", "JKC", "--system", "SDSS", "-o", "out.fits")
+PAGES = 10
+
+OURS = Command(tuple(XPCAL))
+PEER = Command((sys.executable, str(ROOT / "tests" / "bench" / "peers.py")))
+SAMPLE = ("sample-ecs", "-o", "out.fits")
+SYNPHOT = ("synphot", "--system", "JKC", "--system", "SDSS", "-o", "out.fits")
+LINES = ("lines", "--line", "Halpha", "-o", "out.fits")
+SIMULATE = ("simulate", "-o", "out.fits")
+
+RATES = ("Sources a second", "xpcal", "Release", "Ratio", "Target", "GaiaXPy", "Ratio")
+SHARES = ("Comparison", "Measured", "Target")
+COSTS = ("Whole process", "xpcal", "Release", "GaiaXPy")
+OTHERS = ("Other jobs", "Result")
+tables = {header: [] for header in (RATES, SHARES, COSTS, OTHERS)}
 
 
-def run_once(*command, stdin=None):
-    """Seconds, and peak megabytes. This process stays small, since a child's peak starts from its parent's."""
-    for output in Path().glob("out.*"):
-        output.unlink()
-    start = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        _, status, usage = os.wait4(subprocess.Popen(command, stdin=stdin, stdout=log, stderr=log).pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            log.seek(0)
-            sys.exit(f"{' '.join(command)} failed:\n{log.read().decode()[-2000:]}")
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def add(header, *cells):
+    tables[header].append(cells)
+    print(" | ".join(cells), file=sys.stderr, flush=True)
 
 
-@cache
-def best(*command):
-    runs = [run_once(*command)]
-    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < 10:
-        runs.append(run_once(*command))
-    return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
+def rounded(value):
+    """Three significant digits."""
+    return f"{float(f'{value:.3g}'):,g}"
 
 
-def rate(command, extension):
-    return (SOURCES - 1) / (best(*command, f"many.{extension}")[0] - best(*command, f"one.{extension}")[0])
+def target(value, least=None, most=None, goal=None):
+    if goal:
+        return f"goal {goal}" + ("" if value >= goal else ", not reached")
+    if least is None and most is None:
+        return ""
+    return (f"≥ {least}" if least else f"≤ {most}") + (
+        ", MISSED" if not (least or 0) <= value <= (most or value) else ""
+    )
 
 
-def peak_at_ten_times(command):
-    with subprocess.Popen(["cat", *["many.csv"] * 10], stdout=subprocess.PIPE) as cat:
-        return run_once(*command, stdin=cat.stdout)[1]
+def share(what, value, **limits):
+    add(SHARES, what, f"{value:,.2f}" if value < 10 else f"{value:.0f}", target(value, **limits))
 
 
-def show(what, value, must, goal, detail, lower_is_better=False):
-    sign = -1 if lower_is_better else 1
-    verdict = "" if must is None else "met" if sign * value >= sign * must else "MISSED"
-    if goal is not None and sign * value >= sign * goal:
-        verdict = "goal met"
-    print(f"{what:50}{value:8.4g}{must or '':>6}{goal or '':>6}  {verdict:9}{detail}", flush=True)
+def release(*words):
+    return Command((*XPCAL, *words), release_folder())
 
 
-def compare(what, ours, theirs, must, goal):
-    show(what, ours / theirs, must, goal, f"{ours:,.0f} against {theirs:,.0f} sources/s")
+def our_rate(form="csv", words=SAMPLE, count=SOURCES):
+    return rates(form, count, OURS(*words))[0]
+
+
+def against_release(what, form, least=None, *, words=SAMPLE, count=SOURCES, peer=None, goal=None):
+    ours, released = rates(form, count, OURS(*words), release(*words))
+    beside = ["", ""]
+    if peer:
+        (theirs,) = rates(form, PEER_SOURCES, PEER(peer))
+        beside = [rounded(theirs), f"{ours / theirs:.0f}" + (f" ({target(ours / theirs, goal=goal)})" if goal else "")]
+    add(
+        RATES, what, rounded(ours), rounded(released), f"{ours / released:.2f}", target(ours / released, least), *beside
+    )
+    return ours
+
+
+def bulk():
+    ours = against_release("`sample-ecs`, bulk `.csv.gz`", "csv.gz", 1.2, peer="calibrate")
+    share("`.csv.gz` against inflating it alone", ours / rates("csv.gz", SOURCES, PEER("inflate"))[0], goal=0.95)
+
+
+def votable():
+    ours = against_release("`sample-ecs`, VOTable BINARY2", "vot", 3, peer="calibrate")
+    share("VOTable against CSV", ours / our_rate(), goal=1)
+
+
+def zip_of_csv():
+    ours = against_release(f"`sample-ecs`, zip of {MEMBERS:,} CSV members", "csv.zip", 5, count=MEMBERS)
+    share("zip of CSV members against `.csv.gz`", ours / our_rate("csv.gz"), goal=1)
+
+
+def zips_of_others():
+    for name, form in (("VOTable", "vot.zip"), ("FITS", "fits.zip")):
+        against_release(f"`sample-ecs`, zip of {MEMBERS // 2:,} {name} members", form, 5, count=MEMBERS // 2)
+
+
+def simulate():
+    for grid, form in (("one grid", "shared.list"), ("a grid each", "own.list")):
+        against_release(f"`simulate`, {SED_FILES:,} small files, {grid}", form, 4, words=SIMULATE, count=SED_FILES)
+    against_release("`simulate`, one FITS table", "seds.fits", words=SIMULATE)
+
+
+def refined():
+    for name, form, least in (("CSV", "csv", 0.7), ("FITS", "fits", None)):
+        plain, ours = rates(form, SOURCES, OURS(*SAMPLE, "--model", "dr3"), OURS(*SAMPLE, "--model", "dr3-refined"))
+        share(f"`dr3-refined` against `dr3`, from {name}", ours / plain, least=least)
+
+
+def lines():
+    photometry, ours = rates("csv", SOURCES, OURS(*SYNPHOT), OURS(*LINES))
+    share("`lines --line Halpha` against `synphot`, from CSV", ours / photometry, least=0.5)
+
+
+def one_id():
+    def picking(count):
+        with made("csv", count).open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 100_000))
+            last_id = file.readlines()[-1].partition(b",")[0].decode()
+        return OURS(*SAMPLE, "--id", last_id).on("csv", count)
+
+    start_up, picked, whole = best(picking(1), picking(SOURCES), OURS(*SAMPLE).on("csv", SOURCES))
+    what = f"time of `--id` for one of {SOURCES:,} rows of CSV, against all"
+    share(what, (picked.seconds - start_up.seconds) / (whole.seconds - start_up.seconds), most=0.33)
+    share("the same, with start-up", picked.seconds / whole.seconds)
+
+
+def one_source():
+    # Both get an option that changes nothing, so that they are timed afresh, side by side.
+    commands = OURS(*SAMPLE, "--format", "fits"), release(*SAMPLE, "--format", "fits"), PEER("calibrate")
+    costs = best(*(command.on("csv", 1) for command in commands))
+    add(COSTS, "`sample-ecs` of one source", *(f"{cost.seconds:.2f} s" for cost in costs))
+    share("time of one source, against the release", costs[0].seconds / costs[1].seconds, most=1)
+
+
+def memory():
+    peaks = []
+    for words, peer in ((SAMPLE, "calibrate"), (SYNPHOT, "photometry"), (LINES, None)):
+        (ours,) = best(OURS(*words).on("csv", SOURCES))
+        with subprocess.Popen(["cat", *[made("csv", SOURCES)] * 5], stdout=subprocess.PIPE) as cat:
+            fivefold = run_once(OURS(*words), stdin=cat.stdout)
+        beside = ["", ""]
+        if peer:
+            released, theirs = best(release(*words).on("csv", SOURCES), PEER(peer).on("csv", PEER_SOURCES))
+            beside = [f"{released.megabytes:.0f} MB", f"{theirs.megabytes:,.0f} MB for {PEER_SOURCES:,} sources"]
+        found = f"{ours.megabytes:.0f} MB; {fivefold.megabytes:.0f} MB for five times the rows"
+        add(COSTS, f"peak memory of `{words[0]}`, CSV", found, *beside)
+        peaks += [ours.megabytes, fivefold.megabytes]
+    for name, form, count in (("FITS", "fits", SOURCES), ("VOTable", "vot", SOURCES), ("zip", "csv.zip", MEMBERS)):
+        costs = best(OURS(*SAMPLE).on(form, count), release(*SAMPLE).on(form, count))
+        add(COSTS, f"peak memory of `sample-ecs`, {name}", *(f"{cost.megabytes:.0f} MB" for cost in costs), "")
+        peaks.append(costs[0].megabytes)
+    (cost,) = best(OURS(*SAMPLE, "--model", "dr3-refined").on("fits", SOURCES))
+    add(COSTS, "peak memory with `dr3-refined`, FITS", f"{cost.megabytes:.0f} MB", "", "")
+    share("highest peak memory, MB", max(*peaks, cost.megabytes), most=200)
+
+
+def csv_output():
+    add(
+        OTHERS, "`sample-ecs` from CSV to CSV", f"{rounded(our_rate(words=(*SAMPLE[:-1], 'out.csv')))} sources a second"
+    )
+
+
+def pages():
+    def seconds(command):
+        plot = command("plot", "--each", "-o", "out.pdf", made("csv", PAGES + 1), "--limit")
+        return (run_once(plot(PAGES + 1)).seconds - min(run_once(plot(1)).seconds for _ in range(2))) / PAGES
+
+    add(OTHERS, "`plot --each`", f"{seconds(OURS):.2f} s a page; the release takes {seconds(release()):.2f} s")
+
+
+def calibration():
+    cost = run_once(OURS("build-lsf-bases", "-o", "out.fits"))
+    add(OTHERS, "`build-lsf-bases`, with the defaults", f"{cost.seconds:.0f} s and {cost.megabytes:,.0f} MB")
+    xp, stars = (REFERENCE / "calibrators" / name for name in ("xp.csv", "calibrators.csv"))
+    cost = run_once(OURS("fit", xp, "--calibrators", stars, "-o", "out.fits"))
+    add(OTHERS, "`fit` to 73 stars, with the defaults", f"{cost.seconds:.0f} s")
 
 
 def folder_rate(*options, dask_workers=0):
-    """Sources a second over four gzip files."""
-
-    def seconds(stem):
-        with tempfile.TemporaryDirectory(dir=".") as folder:
-            inputs = [Path(folder, f"{index}.csv.gz") for index in range(4)]
-            for path in inputs:
-                path.symlink_to(Path(f"{stem}.csv.gz").absolute())
-            return run_once(
-                *XPCAL, "sample-ecs", *map(str, inputs), "--format", "fits", "--output-dir", folder, *options
-            )[0]
-
+    """Sources a second over two bulk files, by the clock on the wall."""
     from tests.cluster import cluster
+
+    def seconds(count):
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            inputs = [Path(folder, f"{index}.csv.gz") for index in range(2)]
+            for path in inputs:
+                path.symlink_to(made("csv.gz", count).absolute())
+            command = OURS("sample-ecs", *inputs, "--format", "fits", "--output-dir", folder, *options)
+            return run_once(command, by_cpu=False).seconds
 
     with cluster(Path.cwd(), dask_workers) if dask_workers else nullcontext([None]) as (address, *_):
         options = (*options, "--scheduler", address) if address else options
-        start_up = min(seconds("one") for _ in range(2))
-        return 4 * (SOURCES - 1) / (min(seconds("many") for _ in range(2)) - start_up)
+        start_up = min(seconds(1) for _ in range(2))
+        return 2 * (SOURCES - 1) / (seconds(SOURCES) - start_up)
+
+
+def folders():
+    one, two = folder_rate("--jobs", "1"), folder_rate("--jobs", "2")
+    add(
+        OTHERS, "bulk files with `--output-dir`, one job and two", f"{rounded(one)} and {rounded(two)} sources a second"
+    )
+    one, two = folder_rate(dask_workers=1), folder_rate(dask_workers=2)
+    add(OTHERS, "the same with one Dask worker and two", f"{rounded(one)} and {rounded(two)} sources a second")
+    add(OTHERS, "all 219 million sources, at one worker's rate", f"{CATALOGUE_SOURCES / one / 3600:.1f} core-hours")
+
+
+MEASUREMENTS = {
+    "csv": partial(against_release, "`sample-ecs`, archive CSV", "csv", 1.35, peer="calibrate", goal=75),
+    "fits": partial(against_release, "`sample-ecs`, archive FITS", "fits", 1.6, peer="calibrate", goal=120),
+    "gzip": bulk,
+    "votable": votable,
+    "zip": zip_of_csv,
+    "other-zips": zips_of_others,
+    "synphot": partial(against_release, "`synphot`, JKC and SDSS, CSV", "csv", words=SYNPHOT, peer="photometry"),
+    "simulate": simulate,
+    "refined": refined,
+    "lines": lines,
+    "id": one_id,
+    "one": one_source,
+    "memory": memory,
+    "csv-output": csv_output,
+    "plot": pages,
+    "calibration": calibration,
+    "folders": folders,
+}
 
 
 def main():
-    subprocess.run([sys.executable, "-m", "tests.bench.inputs", Path.cwd(), str(SOURCES)], cwd=ROOT, check=True)
-    os.sync()
-    print(f"{SOURCES:,} sources, with errors, to FITS; {usable_cores()} cores; C extension: {native.COMPILED}")
-    print(f"{'':50}{'found':>8}{'must':>6}{'goal':>6}")
-    calibrate = (*PEER, "calibrate")
-    compare("sample-ecs from CSV, times GaiaXPy", rate(SAMPLE, "csv"), rate(calibrate, "csv"), 20, 50)
-    compare("sample-ecs from FITS, times GaiaXPy", rate(SAMPLE, "fits"), rate(calibrate, "fits"), 20, 100)
-    compare(
-        "sample-ecs from .csv.gz, share of inflating alone",
-        rate(SAMPLE, "csv.gz"),
-        rate((*PEER, "inflate"), "csv.gz"),
-        0.6,
-        0.9,
+    names = os.environ.get("BENCH_ROWS", "").replace(",", " ").split() or list(MEASUREMENTS)
+    if unknown := [name for name in names if name not in MEASUREMENTS]:
+        sys.exit(f"there is no measurement {unknown[0]}; BENCH_ROWS takes {', '.join(MEASUREMENTS)}")
+    if not REFERENCE.is_dir():
+        sys.exit(f"the benchmark needs the reference data, which is not at {REFERENCE}")
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        for name in names:
+            MEASUREMENTS[name]()
+    kernels = "portable" if not native.COMPILED else "C with AVX2" if native.kernels.AVX2 else "C without AVX2"
+    print(
+        f"\n{SOURCES:,} sources, and {PEER_SOURCES:,} for GaiaXPy; release {COMMIT}; {usable_cores()} cores; "
+        f"kernels: {kernels}; {'processor' if BY_CPU else 'elapsed'} time; took {time.perf_counter() - start:.0f} s"
     )
-    ours, theirs = best(*SAMPLE, "one.csv")[0], best(*calibrate, "one.csv")[0]
-    show("one source, whole process, times sooner", theirs / ours, 5, 10, f"{ours:.2f} against {theirs:.2f} s")
-    compare(
-        "synphot JKC and SDSS from CSV, times GaiaXPy", rate(SYNPHOT, "csv"), rate((*PEER, "photometry"), "csv"), 15, 50
-    )
-    for extension in ("csv", "fits"):
-        refined = rate((*SAMPLE, "--model", "dr3-refined"), extension)
-        compare(f"dr3-refined from {extension.upper()}, times dr3", refined, rate(SAMPLE, extension), 0.25, 1)
-    compare(
-        "sample-ecs CSV to CSV, times CSV to FITS",
-        rate((*SAMPLE[:-1], "out.csv"), "csv"),
-        rate(SAMPLE, "csv"),
-        None,
-        None,
-    )
-    for name, command, peer in (("sample-ecs", SAMPLE, "calibrate"), ("synphot", SYNPHOT, "photometry")):
-        peak, tenfold = best(*command, "many.csv")[1], peak_at_ten_times(command)
-        detail = (
-            f"{peak:.0f} MB, and {tenfold:.0f} at ten times the rows; GaiaXPy {best(*PEER, peer, 'many.csv')[1]:,.0f}"
-        )
-        show(f"{name} peak memory, MB", max(peak, tenfold), 400, 200, detail, lower_is_better=True)
-    show("sample-ecs peak memory from FITS, MB", best(*SAMPLE, "many.fits")[1], 400, 200, "", lower_is_better=True)
-    simulate = (*XPCAL, "simulate", "-o", "out.fits")
-    show("simulate from FITS, thousand SEDs a second", rate(simulate, "seds.fits") / 1e3, 10, None, "")
-    seconds, peak = best(*XPCAL, "build-lsf-bases", "-o", "out.fits")
-    show("build-lsf-bases, seconds", seconds, 90, None, "", lower_is_better=True)
-    show("build-lsf-bases peak memory, MB", peak, 1500, None, "", lower_is_better=True)
-    stars = [str(REFERENCE / "calibrators" / name) for name in ("xp.csv", "calibrators.csv")]
-    seconds, _ = best(*XPCAL, "fit", stars[0], "--calibrators", stars[1], "-o", "out.fits")
-    show("fit to 73 stars, seconds", seconds, 120, 20, "", lower_is_better=True)
-    compare("--output-dir, two jobs against one", folder_rate("--jobs", "2"), folder_rate("--jobs", "1"), None, None)
-    one_worker = folder_rate(dask_workers=1)
-    compare("--scheduler, two workers against one", folder_rate(dask_workers=2), one_worker, None, None)
-    show("core-hours for the catalogue", CATALOGUE_SOURCES / one_worker / 3600, None, None, "at the rate of one worker")
+    for header, rows in tables.items():
+        if rows:
+            lines = ["| " + " | ".join(cells) + " |" for cells in (header, *rows)]
+            print("", lines[0], "|" + "---|" * len(header), *lines[1:], sep="\n")
 
 
 if __name__ == "__main__":
-    if not REFERENCE.is_dir():
-        sys.exit(f"the benchmark needs the reference data, which is not at {REFERENCE}")
-    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        main()
+    main()

@@ -1,6 +1,6 @@
 """Large inputs in the archive's forms, made by repeating real rows: `python -m tests.bench.inputs PATH COUNT`.
 
-The end of PATH's name says which form it takes.
+The end of PATH's name says which form it takes. Several pairs may be given.
 """
 
 import base64
@@ -89,15 +89,22 @@ def votable_parts(ids, first=0):
     yield base64.b64encode(held) + b"\n" + template[template.index(b"</STREAM>") :]
 
 
+@cache
+def fits_without_ids(first, count):
+    """A file with the column formats of DataLink, variable-length arrays included; where its rows start; their size."""
+    columns = [
+        fits.Column(name, form, array=[values[index % len(values)] for index in range(first, first + count)])
+        for name, (form, values) in typed_columns().items()
+    ]
+    table, file = fits.BinTableHDU.from_columns(columns), io.BytesIO()
+    table.writeto(file)
+    return file.getbuffer(), len(fits.PrimaryHDU().header.tostring() + table.header.tostring()), table.header["NAXIS1"]
+
+
 def fits_parts(ids, first=0):
-    """With the column formats of a DataLink file, variable-length arrays included."""
-    columns = []
-    for name, (form, values) in typed_columns().items():
-        cells = [values[index % len(values)] for index in range(first, first + len(ids))]
-        columns.append(fits.Column(name, form, array=ids if name == "source_id" else cells))
-    file = io.BytesIO()
-    fits.BinTableHDU.from_columns(columns).writeto(file)
-    yield file.getbuffer()
+    content, start, row_size = fits_without_ids(first % len(real_rows()), len(ids))
+    np.ndarray(len(ids), ">i8", content, start, row_size)[:] = ids
+    yield content
 
 
 def write_file(parts, path, count):
