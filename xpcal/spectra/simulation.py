@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from xpcal.model.terms import Correction
 from xpcal.observables import Coefficients, InternalSpectra, Spectra, Xp
 from xpcal.spectra.coverage import Coverage, fill_gaps
 from xpcal.spectra.projection import Projection
+from xpcal.spectra.rebinned_kernel import rebinned_kernel
 from xpcal.spectra.rebinning import rebinning_matrix
 
 Padding = Literal["edge", "zero"]
@@ -33,7 +34,7 @@ class Simulator:
         self._coverage = Coverage(instruments)
         self._grids = {band: instrument.grid() for band, instrument in instruments.items()}
         self._kernels = {
-            band: instrument.coefficient_matrix(model.bases[band], self._grids[band])
+            band: np.asfortranarray(instrument.coefficient_matrix(model.bases[band], self._grids[band]))
             for band, instrument in instruments.items()
         }
         self._correction = None if model.terms is None else Correction(model.terms, model.bases)
@@ -58,7 +59,7 @@ class Simulator:
             values = spectra.flux[:, rebinned.columns] @ rebinned.matrix.T
             parts = [] if spectra.flux_error is None else [rebinned.covariance(spectra.flux_error)]
             if self._model_errors:
-                parts = [np.nan_to_num(part) for part in parts] + [self._model_covariance(band, rebinned, spectra.flux)]
+                parts = [np.nan_to_num(part) for part in parts] + [self._model_covariance(band, spectra)]
             bands[band] = Coefficients.from_covariance(values, np.sum(parts, axis=0)) if parts else Coefficients(values)
         xp = Xp(spectra.source_id, bands)
         return xp if self._correction is None else self._correction.imprint(xp)
@@ -68,15 +69,14 @@ class Simulator:
         if latest is None or not np.array_equal(latest[0], wavelength):
             bands = {}
             for band, grid in self._grids.items():
-                rebinning = rebinning_matrix(wavelength, grid, hold_ends=self.pad != "zero")
-                used = rebinning.nonzero()[1]
-                columns = slice(used.min(), used.max() + 1) if len(used) else slice(0, 0)
-                bands[band] = _Rebinned(rebinning, columns, self._kernels[band] @ rebinning[:, columns])
+                kernel = self._kernels[band]
+                bands[band] = _Rebinned(*rebinned_kernel(kernel, grid, wavelength, hold_ends=self.pad != "zero"))
             latest = self._latest = wavelength, bands
         return latest[1]
 
-    def _model_covariance(self, band: str, rebinned: "_Rebinned", flux: Floats) -> Floats:
-        deviations = self._member_kernels[band] @ (rebinned.rebinning @ flux.T)
+    def _model_covariance(self, band: str, spectra: Spectra) -> Floats:
+        rebinning = rebinning_matrix(spectra.wavelength, self._grids[band], hold_ends=self.pad != "zero")
+        deviations = self._member_kernels[band] @ (rebinning @ spectra.flux.T)
         by_source = np.ascontiguousarray(deviations.transpose(2, 1, 0))
         return np.asarray(by_source @ by_source.transpose(0, 2, 1) / (len(deviations) - 1))
 
@@ -96,7 +96,6 @@ class Simulator:
 class _Rebinned:
     """One band's matrix for SEDs on one grid, over the `columns` of that grid which it is sensitive to."""
 
-    rebinning: Any
     columns: slice
     matrix: Floats
 
