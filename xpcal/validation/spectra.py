@@ -18,7 +18,7 @@ from xpcal.spectra.simulation import Simulator
 from xpcal.validation import comparison
 from xpcal.validation.chi_squared import reduced_chi_squared
 from xpcal.validation.comparison import BOUNDARY, SPACES, Residuals, within
-from xpcal.validation.findings import Columns, Findings, Measure, joined, labelled
+from xpcal.validation.findings import Columns, Examples, Findings, Measure, joined, labelled
 from xpcal.validation.statistics import largest, median, percentiles, scatter
 from xpcal.validation.systematics import BRIGHT, colour_terms, magnitude_terms, samples
 
@@ -80,12 +80,13 @@ def check_spectra(model: Model, calibrators: Calibrators, calibrate: Operator) -
     ]
     measures += [*_level_measures(compared), *colour, *magnitude, *_error_measures(compared)]
     measures.append(Measure("calibrators", len(stars), "", f"of which {(stars.g_mag >= BRIGHT).sum()} are faint"))
+    examples = _examples(compared, sources["rms_400_1000"])
     charts = [
         *(_residual_chart(compared, space) for space in SPACES),
-        *(colour_chart, magnitude_chart, _error_chart(compared), _example_chart(compared, sources["rms_400_1000"])),
+        *(colour_chart, magnitude_chart, _error_chart(compared), examples.chart()),
     ]
     units = dict.fromkeys([*_RMS, "grey"], "%") | {"wavelength": "nm", "g_mag": "mag", "bp_rp": "mag"}
-    return Findings(measures, {"percentiles": _percentile_table(compared), "sources": sources}, charts, units)
+    return Findings(measures, {"percentiles": _percentile_table(compared), "sources": sources}, charts, units, examples)
 
 
 def _expected(model: Model, calibrators: Calibrators) -> Xp:
@@ -188,14 +189,12 @@ def _error_chart(compared: _Compared) -> Chart:
     return Chart("Errors", panels, 2, (5.0, 2.9), caption + "peaks at the upper dotted lines: 6 in BP and 3 in RP.")
 
 
-def _example_chart(compared: _Compared, rms: Floats) -> Chart:
-    order = np.argsort(np.nan_to_num(rms, nan=-1.0))
-    panels = []
-    for title, row in (("Typical", order[len(order) // 2]), ("Worst", order[-1])):
+def _examples(compared: _Compared, rms: Floats) -> Examples:
+    def panel(row: int) -> Panel:
         lines = [
             Line(GRID, compared.reference.flux[row], "SED over one pixel", "C1"),
             Line(GRID, compared.observed.flux[row], "calibrated", "black"),
         ]
-        name = compared.calibrators.names[row][:40]
-        panels.append(Panel(f"{title}: {name}", WAVELENGTH, "Flux (W m⁻² nm⁻¹)", lines))
-    return Chart("Two calibrators", panels, 2, (5.0, 3.0), "Ranked by their rms over 400–1000 nm.")
+        return Panel(compared.calibrators.names[row][:40], WAVELENGTH, "Flux (W m⁻² nm⁻¹)", lines)
+
+    return Examples("Typical and worst calibrators", "They are ranked by their rms over 400–1000 nm.", rms, panel)
