@@ -9,14 +9,14 @@ import pandas as pd
 from xpcal.lines.molecules import WAVELENGTH
 from xpcal.observables import GRID
 
-COOLEST_K = 3900.0  # K: below this a star is of type M
+WARMEST = 3900.0  # K: below this a star is of type M
 LEAST_DWARF = 3.5  # log g
 
 
 def m_stars(data: Path) -> pd.DataFrame:
     """The APOGEE M stars. The spectra come from the even rows, which leaves the odd ones to check them."""
     stars = pd.read_parquet(data / "field" / "twins.parquet")
-    return stars[stars.teff < COOLEST_K].reset_index(drop=True)
+    return stars[stars.teff < WARMEST].reset_index(drop=True)
 
 
 def main(data: Path) -> None:

@@ -15,6 +15,8 @@ RESOLVED = 0.6
 
 _MOST_LINES = 6  # in a window, which leaves two degrees of freedom to judge the fit by
 _SPILL = 1.0  # pixels beyond a window from which a line still reaches into it
+_BLEND = 2.5  # pixels: closer lines make one peak
+_GALACTIC = 0.003  # the redshift of the fastest stars
 _LIGHT_SPEED = 299_792.458  # km s⁻¹
 
 
@@ -30,6 +32,8 @@ class Group:
     tied: Flags
     """Which take the shift and the width of the first."""
     forbidden: Flags
+    distant: Flags
+    """Which have a redshift beyond those of the Galaxy's stars."""
     variance: Floats
     """What is known beforehand of the width, in pixels²."""
     partner_offset: Floats
@@ -51,14 +55,25 @@ class Group:
         if fwhm:
             sigma = fwhm / _LIGHT_SPEED / FWHM_OVER_SIGMA * observed / profiles.pixel_width(position)
             variance = np.where(forbidden, 0.0, sigma**2)
+        distant = used & (stretch[:, None] > 1 + _GALACTIC)
         wanted = used & (np.arange(len(lines)) < asked)
-        return cls(position, used, wanted, used, forbidden, variance, np.nan_to_num(offset), shares * ~np.isnan(offset))
+        return cls(
+            position,
+            used,
+            wanted,
+            used,
+            forbidden,
+            distant,
+            variance,
+            np.nan_to_num(offset),
+            shares * ~np.isnan(offset),
+        )
 
     @classmethod
     def found(cls, position: Floats, variance: Floats, used: Flags) -> Self:
         """Lines of which nothing is known but where they were seen, and how wide."""
         no, zeros = np.zeros(used.shape, bool), np.zeros(used.shape)
-        return cls(position, used, used, no, no, variance, zeros, zeros)
+        return cls(position, used, used, no, no, no, variance, zeros, zeros)
 
     def take(self, rows: Flags | Integers) -> Self:
         """The lines of some of the sources."""
@@ -77,6 +92,11 @@ class Group:
         """(n,): whether a line that was asked for is too close to this one to be told from it."""
         close = np.abs(self.position - self.position[:, [index]]) < RESOLVED
         return np.asarray((close & self.asked & self._others(index)).any(axis=1))
+
+    def in_blend(self) -> Flags:
+        """The first line, and those that make one peak with it and move with it."""
+        close = np.abs(self.position - self.position[:, :1]) < _BLEND
+        return np.asarray(close & self.used & self.tied)
 
     def around(self, index: int, profiles: Profiles, start: Integers) -> Self:
         """One line, and then its neighbours from the nearest. Of two that cannot be told apart, the first stays."""

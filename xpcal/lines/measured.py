@@ -90,7 +90,8 @@ def results(
 ) -> dict[str, AnyArray]:
     """The fields of `Measured` that a fit gives.
 
-    With the calibration's errors, those of a poor fit grow by the root of its reduced χ².
+    With the calibration's errors, those of a poor fit grow by the root of its reduced χ². The significance falls by
+    no more than a rough continuum could explain: a strong line whose shape fits badly is still there.
     """
     best, moved = fit.best, fit.moved
     freedom = np.maximum(best.freedom, 1.0)
@@ -108,7 +109,8 @@ def results(
     pixel = profiles.pixel_width(group.position[:, 0] + best.shift)
     if calibration_errors:
         most = (_ROUGHEST * pixel * windows.level) ** 2 / variances[:, 2]
-        variances *= 1 + misfit[:, None] * np.minimum(reduced - 1, most)[:, None]
+        growth = np.column_stack([reduced, reduced, np.minimum(reduced, 1 + most), reduced])
+        variances *= np.where(misfit[:, None], growth, 1.0)
         # A source's variation makes its mean flux uncertain, but it does not make lines.
         variances[:, :2] += (1 - windows.steady[:, None]) * np.vecdot(weights[:, :2], weights[:, :2] @ windows.noise)
     flux_error, width_error, held_error, shift_error = np.sqrt(np.where(variances > 0, variances, np.nan)).T

@@ -90,9 +90,9 @@ class Profiles:
         spread = [self.lines[0] @ _smearing(self.u, variance) for variance in _EXTENTS[1:]]
         return replace(self, variances=_EXTENTS, lines=np.array([self.lines[0], *spread]))
 
-    def spread_continua(self, variance: float) -> Floats:
-        """(1, L): `flat`, for a source that is spread out by this many pixels²."""
-        return self.flat[None] @ _smearing(self.u, variance)
+    def spread_continuum(self, variance: float) -> Floats:
+        """(L,): `flat`, for a source that is spread out by this many pixels²."""
+        return self.flat @ _smearing(self.u, variance)
 
     @cached_property
     def continuum_fits(self) -> Floats:

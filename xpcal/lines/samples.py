@@ -1,6 +1,6 @@
 """The samples of a band, and the covariance that weighs them: the archive's, and the calibration's.
 
-The calibration's has two parts. The wiggle is a share of the spectrum's level, by which real stars depart from the
+The calibration's has two main parts. The wiggle is a share of the spectrum's level, by which real stars depart from the
 forward model of their SEDs. The other is a share of the spectrum's own detail, since the LSF is known only so well.
 """
 
@@ -16,7 +16,7 @@ from xpcal.observables import Coefficients
 from xpcal.smoothing import blurring
 
 # The wiggle at some wavelengths in nm, set on the CALSPEC stars so that differences from their SEDs scatter as it says.
-WIGGLE = {
+_WIGGLE = {
     "bp": (
         (330.0, 0.03),
         (360.0, 0.015),
@@ -37,10 +37,9 @@ WIGGLE = {
         (1030.0, 0.01),
     ),
 }
-PROFILE_ERROR = 0.02
-"""A share of the detail, set so that the Hα lines of symbiotic stars, which are point sources, fit."""
+_PROFILE_ERROR = 0.02  # of the detail: with it, the Hα of most symbiotic stars, which are point sources, fits
 
-STRAY = 0.005
+_STRAY = 0.005  # of the band's mean: the level of far wings and background, as at RP's cut-on in the CALSPEC stars
 _WIGGLE_LENGTH = 1.0  # pixels: the σ of the correlation of the wiggle's coherent part
 _WIGGLE_WHITE = 0.3  # the share of the wiggle's variance that is independent from sample to sample
 _DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level from its detail
@@ -81,13 +80,13 @@ class Samples:
         noise[~has_errors] = typical[~has_errors, :, None] * np.eye(len(diagonal))
 
         u = profiles.u[run]
-        wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(WIGGLE[profiles.band]))
+        wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(_WIGGLE[profiles.band]))
         correlation = (1 - _WIGGLE_WHITE) * np.exp(-0.5 * (np.subtract.outer(u, u) / _WIGGLE_LENGTH) ** 2)
         steady = np.where(has_errors, _steady_share(coefficients, noise[:, diagonal, diagonal] / typical), 1.0)
         total = steady[:, None, None] * noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
-        total += (STRAY * whole.mean(axis=1))[:, None, None] ** 2
+        total += (_STRAY * whole.mean(axis=1))[:, None, None] ** 2
         detail = _detail_squared(profiles, whole)[:, run]
-        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + PROFILE_ERROR**2 * detail + _LEAST_NOISE * typical
+        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + _PROFILE_ERROR**2 * detail + _LEAST_NOISE * typical
         molecular = molecules.amount(
             profiles.wavelength(profiles.u), profiles.molecular.mean(axis=0) / profiles.flat, whole / profiles.flat
         )

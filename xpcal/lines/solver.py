@@ -34,10 +34,21 @@ class Solution:
     """The degrees of freedom of `chi2`."""
     flux: Floats
     """Of the first line, in W m⁻²."""
+    light: Floats
+    """The sum of the sizes of all the fluxes."""
     continuum: Floats
     """Under the first line, in W m⁻² nm⁻¹."""
     weights: Floats
     """(n, 4, M): the derivatives of the results by the samples."""
+
+    @property
+    def misfit(self) -> Floats:
+        """The reduced χ², or 1 if it is less."""
+        return np.asarray(np.fmax(self.chi2 / np.maximum(self.freedom, 1.0), 1.0))
+
+    def take(self, rows: Flags | Integers) -> Self:
+        """The fits of some of the windows."""
+        return replace(self, **{name: part[rows] for name, part in vars(self).items()})
 
     def error(self, result: int, covariance: Floats) -> Floats:
         """The standard deviation of one of the results, for (n, M, M) covariances of the samples."""
@@ -173,6 +184,7 @@ class Problem:
             step.held.chi2,
             windows.cleared.shape[1] - self.group.used.sum(axis=1) - float(free),
             step.held.parameters[:, 0],
+            np.abs(step.held.parameters).sum(axis=1),
             np.vecdot(plain, windows.values) - np.vecdot(leak[:, :count], step.held.parameters),
             np.stack(results, axis=1),
         )

@@ -32,7 +32,7 @@ from xpcal.validation.statistics import largest, median, median_error, scatter
 _COLUMNS = ("source_id", "line", "band", "spectra", "expected", "measured", "offset", "offset_pixels")
 _PAPER = {"ecs_offset_rp": "about 1 in size", "ics_pixels_rp": "about 0.1 in size"}
 _LOOSEST = 0.3  # pixels: the largest error of a centroid that counts, which a line at 5σ about reaches
-_BROADEST = 3.0  # pixels of FWHM: as wide as the broadest quasar's lines, and narrower than most nebulae
+_BROADEST = 2.0  # pixels of FWHM: wider than most quasars' lines; beyond it lie extended sources and blends
 _SAME_PEAK = 0.5  # pixels from the fitted centroid, beyond which a peak of the calibrated spectrum is a neighbour's
 _TABLE_STEP = 0.25  # pixels, over which the LSF's centroid is linear
 _ANY_LINE = Line("", 1.0)  # a redshift puts it at any wavelength

@@ -31,7 +31,7 @@ _VALUES_FOR_EACH_SOURCE = 512  # gives batches of 1,024, which spread the cost o
 _SAME_LINE = 0.01  # of its wavelength: about a pixel
 _SPAN = f"{RANGE[0]:g} to {RANGE[1]:g} nm"
 _NO_ERRORS = "no errors for {sources}, whose lines have no significance"
-_POOR = "poor_fit is 1 for a line of {sources}: molecular bands, an extended source or an unlisted line may pass for it"
+_POOR = "poor_fit is 1 for a line of {sources}: an extended source, an unlisted line or a rough continuum can do that"
 
 
 def lines_job(
