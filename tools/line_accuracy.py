@@ -92,7 +92,7 @@ def calspec(model: Model, data: Path) -> None:
             some = difference[which & np.isfinite(difference)]
             print(
                 f"  {len(some)} {name}: median {np.median(some):+.2f}, scatter {scatter(some):.2f}, "
-                f"rms {np.sqrt(np.mean(some**2)):.2f} nm, of a median {np.nanmedian(expected.equivalent_width[which]):.2f}; "
+                f"rms {np.sqrt(np.mean(some**2)):.2f} nm, of {np.nanmedian(expected.equivalent_width[which]):.2f}; "
                 f"scatter over error {scatter((difference / seen.equivalent_width_error)[which]):.2f}"
             )
 
@@ -114,9 +114,7 @@ def cool_stars(model: Model, data: Path) -> None:
     # TiO's band at 705 nm, as the peaks on both sides over the trough.
     banded = flux[:, within((698, 704), (736, 742))].mean(axis=1) > 1.1 * flux[:, within((712, 718))].mean(axis=1)
     emission = LineMeter(model).measure(field, [HALPHA]).significance >= THRESHOLD
-    print(
-        f"Field stars in emission: {emission[banded].sum()} of {banded.sum()} with TiO, {emission.sum()} of {len(field)}"
-    )
+    print(f"Field emitters: {emission[banded].sum()} of {banded.sum()} with TiO, {emission.sum()} of {len(field)}")
 
 
 def main(data: str, name: str = "dr3") -> None:

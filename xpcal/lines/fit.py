@@ -49,7 +49,7 @@ def fit_group(profiles: Profiles, windows: Windows, group: Group, *, broaden: bo
     if not optional.any():
         return _fit(problem, broaden)
     needed = group.used & ~optional
-    fewer = replace(group, used=needed).columns(needed.any(axis=0))
+    fewer = replace(group, used=needed).columns(np.flatnonzero(needed.any(axis=0)))
     without = _fit(Problem(profiles, windows, fewer, fewer.tied), broaden)
     zeros = np.zeros(len(optional))
     shown = np.max(problem.step(zeros, zeros, 0).held.significance * optional, axis=1, initial=0.0)
@@ -63,7 +63,7 @@ def _fit(problem: Problem, broaden: bool) -> Fit:
     zeros = np.zeros(len(problem.widens))
     listed, step = problem.solution(zeros, zeros, 0), problem.step(zeros, zeros, 1)
     shown = np.abs(step.held.significance * problem.group.in_blend()).max(axis=1)
-    rows = np.flatnonzero(shown**2 + step.held.chi2 - step.whole.chi2 > _RAMP[0])
+    rows: Integers = np.flatnonzero(shown**2 + step.held.chi2 - step.whole.chi2 > _RAMP[0])
     some = problem.take(rows)
     shifted = some.iterated(np.clip(step.whole.parameters[rows, -1], -REACH / 2, REACH / 2), 1)
     fit = Fit(

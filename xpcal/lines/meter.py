@@ -1,8 +1,9 @@
 """Measuring listed lines in XP coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -31,12 +32,18 @@ class LineMeter:
     """Whether the errors include the calibration's. The weights do either way, so the values are the same."""
     assume_errors: bool = False
     """Whether a source without errors is given those of a typical source as bright, which its weights have anyway."""
+    _profiles: dict[str, Profiles] = field(default_factory=dict, repr=False, compare=False)
 
     def profiles(self, band: str) -> Profiles:
         """The tables of one band, made when they are first needed."""
         if band not in self._profiles:
             self._profiles[band] = Profiles.of(self.model, band)
         return self._profiles[band]
+
+    @property
+    def assuming_errors(self) -> Self:
+        """The same with `assume_errors`, sharing the tables."""
+        return replace(self, assume_errors=True)
 
     def span(self, band: str) -> tuple[float, float]:
         """The wavelengths that are measured in one band."""
@@ -89,10 +96,6 @@ class LineMeter:
                 out.fill(places, results(profiles, windows, group, fit, self.calibration_errors))
                 out.blended[places], lacks_errors[places] = every.blended(index), ~samples.has_errors[rows]
         return out.without_errors(lacks_errors & (not self.assume_errors))
-
-    @cached_property
-    def _profiles(self) -> dict[str, Profiles]:
-        return {}
 
     @cached_property
     def _correction(self) -> Correction | None:

@@ -45,12 +45,12 @@ def spectra(wavelength: Floats) -> Floats:
 
 
 def depth(amount: Floats) -> Floats:
-    """The pattern's depth below 720 nm, from its `amount`. Both are shares of the level there, and the bands saturate."""
+    """The pattern's depth below 720 nm, which saturates, from its `amount`. Both are shares of the level there."""
     return np.asarray(_GROWTH * amount / (1 + amount / _SATURATED))
 
 
 def amount(wavelength: Floats, pattern: Floats, density: Floats) -> Floats:
-    """(n,): how much of the (m,) pattern is in each of (n, m) spectra. Zero for one that is not red, or is unlike it."""
+    """(n,): how much of the (m,) pattern is in each of (n, m) spectra. Zero for one that is blue, or unlike it."""
     inside = (wavelength > _READ_IN[0]) & (wavelength < _READ_IN[1])
     if inside.sum() < 2 * _SMOOTH_TERMS:
         return np.zeros(len(density))

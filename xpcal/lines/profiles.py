@@ -127,7 +127,7 @@ class Profiles:
     def window_start(self, position: Floats) -> Integers:
         """The first sample of the window around each position. At the lattice's ends the window is off centre."""
         nearest = np.rint((position - self.u[0]) / SPACING).astype(np.intp)
-        return np.clip(nearest - WINDOW // 2, 0, len(self.u) - WINDOW)
+        return np.asarray(np.clip(nearest - WINDOW // 2, 0, len(self.u) - WINDOW))
 
     def continuum_terms(self, position: Floats, start: Integers) -> Floats:
         """(n, terms): the value at each position of each term of its window's continuum."""

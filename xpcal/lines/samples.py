@@ -39,6 +39,7 @@ _WIGGLE = {
 }
 _PROFILE_ERROR = 0.02  # of the detail: with it, the Hα of most symbiotic stars, which are point sources, fits
 
+_RINGING = 0.03  # of the band's rms detail: how much the Hermite basis makes a narrow line ring outside its window
 _STRAY = 0.005  # of the band's mean: the level of far wings and background, as at RP's cut-on in the CALSPEC stars
 _WIGGLE_LENGTH = 1.0  # pixels: the σ of the correlation of the wiggle's coherent part
 _WIGGLE_WHITE = 0.3  # the share of the wiggle's variance that is independent from sample to sample
@@ -46,7 +47,7 @@ _DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level f
 # A typical source's variance is (rate + background) / exposure: 30 transits of 4.4 s, less DR3's excess scatter.
 _BACKGROUND, _EXPOSURE = 30.0, 90.0  # e⁻ s⁻¹, and s
 _LAST = 25  # coefficients, which hold little but noise
-_CAUTION = 2.0  # the mean square of so many normal deviates is below a half in one case of fifty
+_CAUTION = 1.5  # on their mean square: Student's t for so many is as rare at 5 × √1.5 as a normal deviate at 4.7
 _CACHED = 16  # sources whose matrices of correlations fit in a processor's cache
 _LEAST_NOISE = 1e-6  # of a typical source's variance, which keeps the weights finite
 
@@ -76,27 +77,36 @@ class Samples:
         values, diagonal = whole[:, run], np.arange(run.stop - run.start)
         typical = (np.maximum(values, 0.0) + _BACKGROUND) / _EXPOSURE
         noise = _formal(coefficients, profiles.design[run])
-        has_errors = np.isfinite(noise.sum(axis=(1, 2))) & noise[:, diagonal, diagonal].any(axis=1)
-        noise[~has_errors] = typical[~has_errors, :, None] * np.eye(len(diagonal))
+        known = has_errors(coefficients)
+        noise[~known] = typical[~known, :, None] * np.eye(len(diagonal))
 
         u = profiles.u[run]
         wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(_WIGGLE[profiles.band]))
         correlation = (1 - _WIGGLE_WHITE) * np.exp(-0.5 * (np.subtract.outer(u, u) / _WIGGLE_LENGTH) ** 2)
-        steady = np.where(has_errors, _steady_share(coefficients, noise[:, diagonal, diagonal] / typical), 1.0)
+        steady = np.where(known, _steady_share(coefficients, noise[:, diagonal, diagonal] / typical), 1.0)
         total = steady[:, None, None] * noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
         total += (_STRAY * whole.mean(axis=1))[:, None, None] ** 2
-        detail = _detail_squared(profiles, whole)[:, run]
-        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + _PROFILE_ERROR**2 * detail + _LEAST_NOISE * typical
+        detail = _detail_squared(profiles, whole)
+        ringing = _RINGING**2 * detail.mean(axis=1, keepdims=True)
+        total[:, diagonal, diagonal] += _PROFILE_ERROR**2 * detail[:, run] + ringing
+        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + _LEAST_NOISE * typical
         molecular = molecules.amount(
             profiles.wavelength(profiles.u), profiles.molecular.mean(axis=0) / profiles.flat, whole / profiles.flat
         )
-        return cls(run.start, values, noise, total, steady, molecular, has_errors)
+        return cls(run.start, values, noise, total, steady, molecular, known)
 
     def windows(self, rows: Integers, start: Integers) -> tuple[Floats, Floats, Floats]:
         """The values, the noise and the total covariance in a window of each of these sources."""
         view, at = np.lib.stride_tricks.sliding_window_view, start - self.first
-        noise, total = (view(each, (WINDOW, WINDOW), axis=(1, 2))[rows, at, at] for each in (self.noise, self.total))  # type: ignore[call-overload]
+        noise, total = (view(each, (WINDOW, WINDOW), axis=(1, 2))[rows, at, at] for each in (self.noise, self.total))
         return view(self.values, WINDOW, axis=1)[rows, at], noise, total
+
+
+def has_errors(coefficients: Coefficients) -> Flags:
+    """(n,): which sources have errors above zero, and their correlations. A source has all of each or none."""
+    if coefficients.errors is None or coefficients.correlations is None:
+        return np.zeros(len(coefficients.values), bool)
+    return np.asarray((coefficients.errors.sum(axis=1) > 0) & np.isfinite(coefficients.correlations[:, 0]))
 
 
 def _steady_share(coefficients: Coefficients, excess: Floats) -> Floats:

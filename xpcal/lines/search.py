@@ -10,18 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from xpcal.arrays import AnyArray, Flags, Floats, Integers
-from xpcal.lines.catalogue import COMPANIONS
+from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines.fit import Fit, fit_group
 from xpcal.lines.group import Group
 from xpcal.lines.measured import Measured, results
 from xpcal.lines.meter import LineMeter
+from xpcal.lines.naming import with_blends_split, with_names
 from xpcal.lines.profiles import Profiles
-from xpcal.lines.samples import Samples
+from xpcal.lines.samples import Samples, has_errors
 from xpcal.lines.solver import Linear
 from xpcal.lines.windows import Windows
 from xpcal.model import Model
-from xpcal.observables import Coefficients, Xp
+from xpcal.observables import BANDS, Coefficients, Xp
 
 THRESHOLD = 5.0
 """Standard deviations."""
@@ -29,9 +29,10 @@ THRESHOLD = 5.0
 _PEAKS = 26.0  # the factor of Rice's formula, fitted to searches of simulated noise at 3 to 4σ
 _SCAN_STEP = 0.25  # pixels, at which a peak loses 1% at most
 _SLACK = 0.9  # of the threshold: a candidate may gain as much once it is centred
+_DEEPEST_GAP = 1.5  # times as significant as the lines to either side of it, in a Balmer series
 _APART = 1.0  # pixels between two lines that a search can tell apart
-_MOST_IN_BAND = 10
-_NAMED_WITHIN = 0.4  # pixels from a strong line of the catalogue
+_MOST_IN_BAND = 10  # a band has about 30 resolution elements
+_NEIGHBOUR = 3.0  # standard deviations at which a line is kept in the fits of the others
 _LAST_PIXEL = 25.0  # nm, of BP
 _WINGS = (
     7.0,
@@ -56,50 +57,39 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
 
     A source without errors is searched as if it had typical ones.
     """
-    stretch = 1 + np.broadcast_to(redshift, len(xp))
-    bands = {band: _search_band(meter, band, part, threshold, stretch) for band, part in meter.corrected(xp).items()}
-    blue, red = bands["bp"], bands["rp"]
+    stretch, rated = 1 + np.broadcast_to(redshift, len(xp)), meter.assuming_errors
+    coefficients = meter.corrected(xp)
+    red = _search_band(meter, "rp", coefficients["rp"], threshold, None)
+    blue = _search_band(meter, "bp", coefficients["bp"], threshold, red)
     # BP's last pixel spans all that RP sees up to BP's cut-off, so a line there is RP's, seen again.
     boundary = meter.span("rp")[0]
     seen_in_red = red.source[red.centroid < boundary + _LAST_PIXEL]
     twice = np.isin(blue.source, seen_in_red) & (blue.centroid > boundary - 2 * _SEAM)
-    found = Measured.joined([blue.take(~twice), red])
-    return found.take(np.lexsort((found.centroid, found.source)))
+    parts = zip(BANDS, (blue.take(~twice), red), strict=True)
+    found = Measured.joined([with_names(meter.profiles(band), part, stretch) for band, part in parts])
+    found = with_blends_split(rated, xp, found, threshold, stretch)
+    found = found.take(np.lexsort((found.centroid, found.source)))
+    known = np.where(found.wavelength < boundary, *(has_errors(coefficients[band])[found.source] for band in BANDS))
+    return found.without_errors(~known & (not meter.assume_errors))
 
 
 def _search_band(
-    meter: LineMeter, band: str, coefficients: Coefficients, threshold: float, stretch: Floats
+    meter: LineMeter, band: str, coefficients: Coefficients, threshold: float, known: Measured | None
 ) -> Measured:
+    """`known` are the lines of the other band. One at the very edge of this band would otherwise be misread."""
     profiles, sources = meter.profiles(band), np.flatnonzero(coefficients.present)
     finder = _Finder.of(profiles, Samples.of(profiles, coefficients.take(sources), slice(0, len(profiles.u))))
+    if known is not None:
+        finder.seed(sources, known)
     finder.gather(_SLACK * threshold)
     # A line that only made up for the misfit of another is dropped, and the rest are measured without it.
     rough = finder.measured(calibration_errors=True)
-    finder.lines.used[finder.lines.used] = np.abs(rough.significance) >= min(_SLACK * threshold, 3.0)
+    finder.lines.used[finder.lines.used] = np.abs(rough.significance) >= min(_SLACK * threshold, _NEIGHBOUR)
     found = finder.measured(meter.calibration_errors)
-    found = found.take(~finder.outshone(found.flux))
-    found = found.take(np.abs(found.significance) >= threshold)
-    found = found.without_errors(~(finder.samples.has_errors[found.source] | meter.assume_errors))
-    found = replace(found, source=sources[found.source])
-    low, high = meter.span(band)
-    low, high = (low, high + _SEAM) if band == "bp" else (low - _SEAM, high)
-    found = found.take((found.centroid >= low) & (found.centroid < high))
-    names, expected = _names(profiles, found, stretch[found.source])
-    return replace(found, line=names, wavelength=expected)
-
-
-def _names(profiles: Profiles, found: Measured, stretch: Floats) -> tuple[AnyArray, Flags, Floats]:
-    """The name and the wavelength of the strong line at each centroid; where there is none, the centroid for both."""
-    observed = np.outer(stretch, [line.wavelength for line in COMPANIONS])
-    distance = np.abs(profiles.position(observed) - profiles.position(found.centroid)[:, None])
-    impossible = np.outer(found.flux < 0, [line.forbidden for line in COMPANIONS])
-    distance[np.isnan(distance) | impossible] = np.inf
-    nearest, known = distance.argmin(axis=1), distance.min(axis=1) < _NAMED_WITHIN
-    names = [
-        COMPANIONS[index].name if named else f"{centroid:.1f}nm"
-        for index, named, centroid in zip(nearest, known, found.centroid, strict=True)
-    ]
-    return np.array(names, object), np.where(known, observed[np.arange(len(found)), nearest], found.centroid)
+    low, high = np.add(meter.span(band), (0.0, _SEAM) if band == "bp" else (-_SEAM, 0.0))
+    inside = (found.centroid >= low) & (found.centroid < high)
+    found = found.take(inside & (np.abs(found.significance) >= threshold) & ~finder.outshone(found.flux))
+    return replace(found, source=sources[found.source])
 
 
 @dataclass(frozen=True)
@@ -112,32 +102,42 @@ class _Finder:
 
     @classmethod
     def of(cls, profiles: Profiles, samples: Samples) -> Self:
-        shape = (len(samples.values), _MOST_IN_BAND)
+        shape = (len(samples.values), 1 + _MOST_IN_BAND)
         return cls(
             profiles, samples, Group.found(np.full(shape, profiles.u[0]), np.zeros(shape), np.zeros(shape, bool))
         )
+
+    def seed(self, sources: Integers, known: Measured) -> None:
+        """Put the strongest of each source's known lines that this band sees in the first place, which is its own."""
+        position = self.profiles.position(known.centroid)
+        seen = np.flatnonzero(np.isfinite(position) & np.isin(known.source, sources))
+        seen = seen[np.argsort(-np.abs(known.flux[seen]))]
+        seen = seen[np.unique(known.source[seen], return_index=True)[1]]
+        rows = np.searchsorted(sources, known.source[seen])
+        self.lines.position[rows, 0], self.lines.used[rows, 0] = position[seen], True
 
     def gather(self, least: float) -> None:
         """Add each source's best line, and refit those that it has, until no more reach this significance."""
         rows: Integers = np.arange(len(self.samples.values))
         # The whole lattice is scanned, since a line beyond the band's span can still disturb one inside it.
-        trials = np.arange(self.profiles.u[0] + _APART, self.profiles.u[-1] - _APART, _SCAN_STEP)
+        trials = np.arange(self.profiles.u[0], self.profiles.u[-1], _SCAN_STEP)
         starts = self.profiles.window_start(trials)
-        for count in range(_MOST_IN_BAND):
+        for count in range(1, _MOST_IN_BAND + 1):
             known = self.lines.take(rows).columns(np.arange(count))
             scan = np.hstack([self._scan(rows, known, start, trials[starts == start]) for start in np.unique(starts)])
-            scan[(np.abs(known.position[:, :, None] - trials) < _APART).any(axis=1)] = 0.0
-            if not count:
+            taken = np.where(known.used, known.position, np.inf)
+            scan[np.abs(taken[:, :, None] - trials).min(axis=1) < _APART] = 0.0
+            if count == 1:
                 sign = np.where((scan**3).sum(axis=1) < 0, -1.0, 1.0)
             # The gap between two lines looks like a line of the other kind, so the sharper kind is used up first.
             scan *= sign[rows, None]
-            scan[scan.max(axis=1) < least] *= -1
-            going = scan.max(axis=1) >= least
+            scan[np.flatnonzero(scan.max(axis=1) < np.maximum(least, -scan.min(axis=1) / _DEEPEST_GAP))] *= -1
+            going = np.flatnonzero(scan.max(axis=1) >= least)
             rows, best = rows[going], scan[going].argmax(axis=1)
             if not len(rows):
                 break
             self.lines.position[rows, count], self.lines.used[rows, count] = trials[best], True
-            for index in (count, *range(count)):
+            for index in (count, *range(1, count)):
                 self._refit(rows, index)
 
     def measured(self, calibration_errors: bool) -> Measured:
@@ -158,7 +158,7 @@ class _Finder:
         reach, same, other = _WINGS
         share = np.where(light[:, :, None] * light[:, None] > 0, same, other)
         near = np.abs(position[:, :, None] - position[:, None]) < reach
-        return np.asarray((near & (np.abs(light[:, :, None]) < share * np.abs(light[:, None]))).any(axis=2)[used])
+        return np.asarray(np.any(near & (np.abs(light[:, :, None]) < share * np.abs(light[:, None])), axis=2))[used]
 
     def _scan(self, rows: Integers, known: Group, start: int, trials: Floats) -> Floats:
         """(rows, trials): the significance of one more narrow line, in one window."""
@@ -167,7 +167,7 @@ class _Finder:
         tried = self.profiles.shapes(trials[None], np.zeros((1, len(trials))), np.array([start]))[0] @ windows.clearing
         reaching = known.reaching(self.profiles, starts)
         if reaching.any():
-            near = replace(known, used=reaching).columns(reaching.any(axis=0))
+            near = replace(known, used=reaching).columns(np.flatnonzero(reaching.any(axis=0)))
             others = near.shapes(self.profiles, starts, np.zeros(len(rows)), np.zeros(1))[0] @ windows.clearing
             tried = tried - tried @ Linear.fit(others, windows.cleared).inverse.mT @ others
         return np.asarray(np.matvec(tried, windows.cleared) / np.sqrt(np.vecdot(tried, tried)))

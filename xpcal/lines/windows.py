@@ -48,7 +48,7 @@ class Windows:
         bends = level[:, None, None] * BENDS[:, None] * continua[:, FREE_TERMS:]
         total += bends.mT @ bends
         bands = np.zeros(values.shape)
-        if len(red := np.flatnonzero(samples.molecular[rows] * profiles.molecular_bands.any(axis=(1, 2))[start])):
+        if len(red := np.flatnonzero(samples.molecular[rows] * (profiles.molecular_bands[start, 0, 0] != 0))):
             depth = molecules.depth(samples.molecular[rows[red]] / level[red])[:, None]
             dwarf, giant = level[red, None] * profiles.molecular_bands[start[red]].swapaxes(0, 1)
             bands[red] = depth * (dwarf + giant) / 2

@@ -138,7 +138,7 @@ class _Lines:
             return found
         listed = self.meter.measure(xp, self.lines, redshift, self.fwhm)
         expected = listed.wavelength.reshape(len(xp), len(self.lines))[found.source]
-        again = (np.abs(found.centroid[:, None] / expected - 1) < _SAME_LINE).any(axis=1)
+        again = np.asarray((np.abs(found.centroid[:, None] / expected - 1) < _SAME_LINE).any(axis=1))
         return Measured.joined([listed, found.take(~again)])
 
     def _redshifts(self, batch: Batch[Xp]) -> Floats:
