@@ -41,6 +41,15 @@ ONE_CURVE = {
     "the spectra's option": (rows(NM * 10, GREEN), {"spectra_wave_unit": "angstrom"}),
     "nm beside spectra in angstroms": (rows(NM, GREEN), {"spectra_wave_unit": "angstrom"}),
     "chosen columns": ("41 a filter\n" + rows(np.arange(41) + 1, NM, GREEN), {"columns": ("2", "3")}),
+    "negative density": ("wl,OD\n" + rows(NM, np.log10(GREEN)), {}),
+    "decibels": ("wl,Transmission (dB)\n" + rows(NM, 10 * np.log10(GREEN)), {}),
+    "empty ends": ("wl,T\n390,\n" + rows(NM, GREEN) + "810,\n", {}),
+    "names twice": ("X,Y,X,Y\n" + rows(NM + 5, RED, NM, GREEN), {"columns": ("3", "4")}),
+    "kcorrect": (
+        "typedef struct {\n double lambda;\n double pass;\n} KFILTER;\n\n"
+        + "".join(f"KFILTER {row.replace(',', ' ')}\n" for row in rows(NM, GREEN).split()),
+        {},
+    ),
     "with errors": ("wave,g,g_err\n" + rows(NM, GREEN, RED), {}),
     "percent and density": ("Wavelength (nm),OD,% Transmission\n" + rows(NM, -np.log10(RED), GREEN), {}),
 }
@@ -75,6 +84,7 @@ def extensions():
 SEVERAL = {
     "side by side": "wavelength,G,R\n" + rows(NM, GREEN, RED),
     "with errors": "wavelength,G,e_G,R,e_R\n" + rows(NM, GREEN, NM, RED, NM),
+    "in pairs": "wave_g,G,wave_r,R\n" + rows(NM, GREEN, NM[::-1], RED[::-1]),
     "one below the other": "band,wavelength,response\n"
     + "".join(f"{name},{row}\n" for name, curve in (("G", GREEN), ("R", RED)) for row in rows(NM, curve).split()),
     "extensions": extensions(),

@@ -26,6 +26,7 @@ _FIRST_NUMBERS = re.compile(rb"^(?:[ \t]*[-+.\d][^\n]*\n){4}", re.MULTILINE)
 _ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 _SHORT_HEADER = 4096
 """Bytes. The layout below a header of up to this size is remembered."""
+_YANNY_STRUCT = re.compile(rb"(?m)^typedef struct\s*\{([^{}]*)\}\s*(\w+)\s*;")
 _LINE = re.compile(rb"[^\r\n]+")
 
 
@@ -86,7 +87,18 @@ def _remembered_layout(head: bytes) -> Layout | None:
     return _search(head)
 
 
+def _yanny_layout(head: bytes) -> Layout | None:
+    """SDSS's parameter files, such as kcorrect's filters, declare a struct and start each row with its name."""
+    if not (struct := _YANNY_STRUCT.search(head, 0, _SHORT_HEADER * 4)):
+        return None
+    first = re.compile(rb"(?mi)^[ \t]*" + struct[2] + rb"[ \t]").search(head, struct.end())
+    names = [decode(name) for name in (struct[2], *re.findall(rb"(\w+)\s*;", struct[1]))]
+    return Layout(names, " ", first.start()) if first else None
+
+
 def _search(head: bytes) -> Layout | None:
+    if layout := _yanny_layout(head):
+        return layout
     layout, above, body = None, None, []
     for start, is_comment in _candidate_lines(head):
         layout = _named_layout(head, start, is_comment)

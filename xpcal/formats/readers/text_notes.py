@@ -17,7 +17,7 @@ _SHORT_PREAMBLE = 4096
 _BRACKETED = r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]"
 _SPACED_NAME = re.compile(rf"(?:[^\s(\[]+|{_BRACKETED})(?:(?<![)\]])\s*(?:{_BRACKETED}))?")
 _UNIT = re.compile(
-    r"[(\[]?(nm|a|aa|å|ang|angstroms?|[uµμ]m|microns?|(nano|micro)met\w+|(ab|st)?mag|deg|[munµ]?jy|flam|fnu|%"
+    r"[(\[]?((0\.1 ?)?nm|a|aa|å|ang|angstroms?|[uµμ]m|microns?|(nano|micro)met\w+|(ab|st)?mag|deg|[munµ]?jy|flam|fnu|%"
     r"|(\S*\d[ *]?)?(ergs?|m?w)[\W_].*)[)\]]?[,;]?",
     re.IGNORECASE,
 )

@@ -47,11 +47,11 @@ class LoadedTable:
         """The source ids: int64 if all are numbers, and otherwise text."""
         return join_ids(self._read(fields.SOURCE_ID, Chunk.ids))
 
-    def numbers(self, *names: str) -> Floats:
+    def numbers(self, *names: str | Field) -> Floats:
         """The numbers of a column, with NaN where a cell is empty."""
         return np.concatenate(self._read(names, Chunk.numbers))
 
-    def array(self, *names: str) -> Floats:
+    def array(self, *names: str | Field) -> Floats:
         """The numbers of all the cells of a column, end to end, whether each cell holds one or an array."""
         return np.concatenate([values.ravel() for values, _ in self._read(names, Chunk.arrays)])
 
@@ -73,8 +73,8 @@ class LoadedTable:
         source = [text for chunk in self._chunks for text in chunk.texts(source_id)][index] if source_id else ""
         return DataError(str(BadRow(self.header.label, index + 1, source, column, reason)))
 
-    def _read(self, names: Sequence[str], read: Callable[[Chunk, Field], Any]) -> list[Any]:
-        column = self.header.require(*names)
+    def _read(self, names: Sequence[str | Field], read: Callable[[Chunk, Field], Any]) -> list[Any]:
+        column = names[0] if isinstance(names[0], Field) else self.header.require(*map(str, names))
         parts = [read(chunk, column) for chunk in self._chunks]
         for chunk in self._chunks:
             if chunk.problems:

@@ -31,7 +31,10 @@ def as_response(table: TableInput, column: Field, values: Floats) -> Floats:
     meaning = meaning_in(table, column)
     is_density = Role.DENSITY in (meaning.role, meaning_of(column.unit).role)
     if is_density or meaning_of(description_of(table, column)).role is Role.DENSITY:
-        return 10.0**-values
+        # Some makers plot densities downwards, and write them with a minus sign.
+        return 10.0 ** (values if np.median(values) < 0 else -values)
+    if column.unit == "dB" and np.median(values) < 0:
+        return 10.0 ** (values / 10)
     is_filled = np.isclose(values, _NO_VALUE)
     if is_filled[[0, -1]].any() and not is_filled.all() and not (values[~is_filled] > 2).any():
         guess(f"{table.label}: responses of {_NO_VALUE} are taken as zero; write 0 where a band is not defined")

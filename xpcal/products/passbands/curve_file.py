@@ -16,18 +16,17 @@ from xpcal.formats.readers.spelling import BadCell
 from xpcal.products import units
 from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
-from xpcal.products.lists.loaded import LoadedTable, load_rows
+from xpcal.products.lists.loaded import load_rows
 from xpcal.products.passbands import curve_checks
+from xpcal.products.passbands.curve_columns import curve_columns
 from xpcal.products.spectra.air import to_vacuum
-from xpcal.products.spectra.columns import chosen_columns, find_column, wavelength_column, with_role
-from xpcal.products.spectra.evidence import counts_rows
-from xpcal.products.spectra.names import ERRORS, WAVELENGTHS, Role, is_unnamed, meaning_in
+from xpcal.products.spectra.columns import find_column, with_role
+from xpcal.products.spectra.names import Role
 from xpcal.products.spectra.settling import Settled, settle
 from xpcal.products.spectra.statements import AIR, Weight, detector_statement, medium_of, wave_statements
-from xpcal.products.spectra.wavelengths import in_nanometres, rising_order
+from xpcal.products.spectra.wavelengths import in_nanometres, order_of_samples
 
 _BAND_NAMES = ("band", "filter", "filter_name", "band_name", "passband", "channel")
-_CHOOSE = "choose the columns with --band-columns WAVE,RESPONSE, by name or by number from 1"
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class CurveOptions:
             return False
         if self.columns:
             return table.format not in ("FITS", "VOTable") or all(find_column(table, word) for word in self.columns)
-        return kind is Kind.OTHER and wavelength_column(table) is not None
+        return kind is Kind.OTHER and bool(with_role(table, [Role.WAVELENGTH], plain=False))
 
 
 def read_passband(path: str, wave_unit: str | None = None, counts_energy: bool = False) -> PassbandFile:
@@ -97,53 +96,26 @@ def passbands_in(table: TableInput, options: CurveOptions) -> Iterator[PassbandF
     """The curves of one open table."""
     rows = load_rows(table)
     band = table.find(*_BAND_NAMES, *fields.SOURCE_ID)
-    grid, responses = _columns(rows, band, options)
-    wave = _wave_unit(table, grid, options)
-    wavelength = rows.array(grid.name) if rows.holds_arrays(grid) else rows.numbers(grid.name)
-    names = np.array(rows.texts(band.name)) if band and len(rows) == len(wavelength) else np.full(len(wavelength), "")
-    for column in responses:
-        values = rows.array(column.name) if rows.holds_arrays(column) else rows.numbers(column.name)
+    pairs = curve_columns(rows, band, options.columns)
+    for grid, column in pairs:
+        wave = _wave_unit(table, grid, options)
+        wavelength, values = (
+            rows.array(part) if rows.holds_arrays(part) else rows.numbers(part) for part in (grid, column)
+        )
         if len(values) != len(wavelength):
             raise DataError(f"{table.label}: has {len(values)} responses for {len(wavelength)} wavelengths; mend it")
+        names = np.array(rows.texts(band.name)) if band and len(rows) == len(values) else np.full(len(values), "")
         for name in dict.fromkeys(names.tolist() or [""]):
-            part = "_".join(filter(None, (name, column.name.partition("(")[0].strip() * (len(responses) > 1))))
-            # Curves side by side seldom cover the same wavelengths.
-            chosen = (names == name) & ~(np.isnan(values) & (len(responses) > 1 or np.isnan(wavelength)))
+            part = "_".join(filter(None, (name, column.name.partition("(")[0].strip() * (len(pairs) > 1))))
+            # Curves side by side seldom have values at the same wavelengths. One alone may lack them at its ends.
+            known = (names == name) & ~np.isnan(values)
+            inside = (names == name) & np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+            chosen = known if len(pairs) > 1 else known | (inside & ~np.isnan(wavelength))
             try:
                 curve = _curve(table, grid, column, wavelength[chosen], values[chosen], wave, options)
             except BadCell as error:
                 raise DataError(f"{table.label}: {f'band {part}: ' * bool(part)}{error}") from error
             yield replace(curve, part=re.sub(r"[^\w+-]+", "_", part))
-
-
-def _columns(rows: LoadedTable, band: Field | None, options: CurveOptions) -> tuple[Field, list[Field]]:
-    table = rows.header
-    if options.columns:
-        first, *rest = chosen_columns(table, options.columns, "--band-columns")
-        return first, rest
-    named = wavelength_column(table)
-    grid = named or table.fields[0]
-    if not named and len(table.fields) > 2 and counts_rows(rows.numbers(grid.name)):
-        raise DataError(
-            f"{table.label}: column 1 looks like a row number; choose the columns, as with --band-columns 2,3"
-        )
-    others = [
-        column
-        for column in table.fields
-        if column not in (grid, band) and meaning_in(table, column).role not in (*ERRORS, *WAVELENGTHS)
-    ]
-    others = others[:1] + [column for column in others[1:] if not re.search(r"err|sig|unc|std|^e_", column.key)]
-    if plain := table.find(*fields.RESPONSE) or next(iter(with_role(table, [Role.RESPONSE])), None):
-        return grid, [plain]
-    if len(others) == 1:
-        return grid, others
-    has_names = named and not any(map(is_unnamed, others))
-    if has_names and (bands := with_role(table, [Role.RESPONSE], False) or list(filter(rows.holds_numbers, others))):
-        return grid, bands
-    if len(table.fields) == 3 and others:
-        guess(f"{table.label}: column 2 is taken as the response, and 3 is left out; --band-columns picks others")
-        return grid, others[:1]
-    raise DataError(f"{table.label}: cannot tell which of {table.describe_columns()} hold the curve; {_CHOOSE}")
 
 
 def _wave_unit(table: TableInput, grid: Field, options: CurveOptions) -> Settled[units.WaveUnit]:
@@ -164,7 +136,7 @@ def _curve(
         raise BadCell("has no rows")
     if not np.isfinite(wavelength).all():
         raise BadCell("has a response with no wavelength; fill it in or remove the row")
-    order = rising_order(wavelength)
+    order = order_of_samples(table.label, wavelength)
     wavelength, values = wavelength[order], values[order]
     response = curve_checks.as_response(table, column, values)
     scale = curve_checks.wave_scale(table.label, wavelength, response, wave, is_shared=not options.wave_unit)

@@ -49,6 +49,9 @@ def wavelength_column(table: TableInput) -> Field | None:
     if column := table.find(*fields.WAVELENGTH):
         return column
     columns = with_role(table, WAVELENGTHS)
+    # A title such as `Vega nm` is not a pair of names.
+    if not with_role(table, (*FLUXES, Role.RESPONSE)):
+        columns = [each for each in columns if each is table.fields[0] or not meaning_in(table, each).is_unit]
     return next((column for column in columns if "vac" in column.key), columns[0] if columns else None)
 
 
@@ -58,7 +61,7 @@ def spectrum_fields(table: TableInput, words: Sequence[str] = ()) -> SampleField
     if words:
         chosen = chosen_columns(table, words, "--columns")
         return SampleFields(chosen[0], chosen[1], chosen[2] if len(chosen) > 2 else None, None, source_id)
-    grid, value = wavelength_column(table), table.find(*fields.FLUX) or _flux_column(table)
+    grid, value = wavelength_column(table), _flux_column(table)
     error = table.find(*fields.FLUX_ERROR) or next(iter(with_role(table, ERRORS)), None)
     correlations = table.find(CORRELATIONS, "correlation")
     others = [column for column in table.fields if column not in (source_id, grid, value, error)]
@@ -83,6 +86,9 @@ def spectrum_fields(table: TableInput, words: Sequence[str] = ()) -> SampleField
 
 def _flux_column(table: TableInput) -> Field | None:
     """The one column of fluxes or magnitudes, or the first of several that give the spectrum in different units."""
+    names = [column.name.lower() for column in table.fields if column.key == "flux"]
+    if (len(names) < 2 or "flux" in names) and (column := table.find(*fields.FLUX)):
+        return column
     columns = with_role(table, FLUXES)
     if len(columns) > 1:
         guess(

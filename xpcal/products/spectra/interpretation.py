@@ -20,7 +20,15 @@ from xpcal.products.spectra.air import to_vacuum
 from xpcal.products.spectra.names import ERRORS, Role, is_unnamed, meaning_in
 from xpcal.products.spectra.samples import SampleFields
 from xpcal.products.spectra.settling import Settled, settle
-from xpcal.products.spectra.statements import AIR, VACUUM, flux_statements, medium_of, wave_statements
+from xpcal.products.spectra.statements import (
+    AIR,
+    VACUUM,
+    flux_statements,
+    flux_word,
+    medium_of,
+    says_rescaled,
+    wave_statements,
+)
 from xpcal.products.spectra.wavelengths import in_nanometres
 from xpcal.products.units import FluxUnit, WaveUnit
 
@@ -57,6 +65,8 @@ class Interpretation:
     value_name: str
     error_role: Role | None
     """None for a column that is taken for errors by its place alone."""
+    flux_word: str
+    """A word in the file that hints at a unit of flux, if nothing names one."""
 
     @classmethod
     def of(cls, table: TableInput, found: SampleFields, given: Given) -> Self:
@@ -74,6 +84,9 @@ class Interpretation:
             guess(f"{label}: --air is overridden by the file, which says that its wavelengths are in vacuum")
         statements = flux_statements(table, found.value)
         flux = settle(label, statements, given.flux_unit, "--flux-unit", units.flux_unit, is_signed)
+        has_factor = flux.unit is not None and flux.unit.label[0].isdigit()
+        if not (has_factor or given.flux_unit or given.any_scale) and table.format == "CSV" and says_rescaled(table):
+            guess(f"{label}: a comment says that its fluxes carry a factor, which is not used; put it in their unit")
         error_role = None
         if found.error:
             role = meaning_in(table, found.error).role
@@ -91,11 +104,12 @@ class Interpretation:
             meaning_in(table, found.value).role,
             found.value.key,
             error_role,
+            "" if flux.unit else flux_word(table, found.value),
         )
 
     def for_file(self, label: str) -> Self:
         """The same for another file with the same header."""
-        return type(self)(**vars(self) | {"label": label})
+        return replace(self, label=label)
 
     def convert(self, grid: Floats, values: Floats, errors: Floats | None) -> tuple[Floats, Floats, Floats | None]:
         """The wavelengths, fluxes and errors of (n, m) values on a rising grid. Raises `BadCell` if they cannot be."""
@@ -195,6 +209,8 @@ class Interpretation:
             return f"its values could be magnitudes, as with --flux-unit abmag; {_ANY_FLUX_UNIT}"
         if evidence.look_like_logarithms(values):
             return 'its values are negative, as logarithms are; name the unit, as in --flux-unit "log(flam)"'
+        if self.flux_word:
+            return f"it speaks of {self.flux_word}; {_ANY_FLUX_UNIT}"
         if not self.given.any_scale and (odd := evidence.odd_size(wavelength, values)):
             return f"that makes it {odd}; {_ANY_FLUX_UNIT}"
         return f"its wavelengths are not in nm; {_ANY_FLUX_UNIT}" if scale not in (None, 1.0) else ""

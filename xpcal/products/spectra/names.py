@@ -29,8 +29,11 @@ class Role(Enum):
     LOG_FLUX = r"log(?:10)?[ _(]*(?:flux|f_?lam(?:bda)?|f_?nu)\)?"
     ENERGY = r"nu[ _*]?f_?nu|lam(?:bda)?[ _*]?f_?lam(?:bda)?"
     FLUX_NU = r"(?:flux|[fshl])[ _]?(?:nu|ν)"
-    FLUX = r"flux(?:[ _]density|es)?|f[ _]?(?:lam(?:bda)?|λ)|(?:spectral[ _])?irradiance"
-    DENSITY = r"o\.?d\.?|optical[ _]density|absorbance"
+    FLUX = (
+        r"(?:(?:obs(?:erved)?|model|total|calibrated)[ _])?flux(?:[ _]density|es)?"
+        r"|f[ _]?(?:lam(?:bda)?|λ)|(?:spectral[ _])?irradiance"
+    )
+    DENSITY = r"o\.?d\.?|optical[ _]density|abs(?:orbance)?"
     RESPONSE = (
         r"(?:(?:photon|energy|relative|spectral|total|filter|%)[ _]?)?"
         r"(?:response|throughput|thruput|transmi(?:ssion|ttance|ssivity)|trans|sensitivity|efficiency|qe|t(?= ?\(?%))"
@@ -57,6 +60,8 @@ class Meaning:
     """Text that `units` reads."""
     is_plain: bool = False
     """Whether the name says nothing else, unlike `flux_star_b`."""
+    is_unit: bool = False
+    """Whether the name is only a unit of wavelength, such as `microns`."""
 
 
 def without_medium(unit: str) -> str:
@@ -77,10 +82,11 @@ def meaning_of(name: str) -> Meaning:
                 unit = next((text for text in (rest, name) if units.common_flux_unit(text)), "")
             return Meaning(role, unit, bool(unit) or not rest or rest.startswith(("(", "[")))
     if len(name.strip("()[]")) > 1 and units.common_wave_unit(bare := without_medium(name)):
-        return Meaning(Role.WAVELENGTH, bare, True)
+        return Meaning(Role.WAVELENGTH, bare, True, is_unit=True)
     if flux := units.common_flux_unit(name):
         return Meaning(Role.MAGNITUDE if flux.is_magnitude else Role.FLUX, name, True)
-    return Meaning()
+    endings = (name[gap.end() :] for gap in re.finditer(r"[\s_,]+", name))
+    return Meaning(None, next((text for text in endings if units.common_flux_unit(text)), ""))
 
 
 def description_of(table: TableInput, column: Field) -> str:

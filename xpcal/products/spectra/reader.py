@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.errors import Captured, DataError, captured_warnings, guess
+from xpcal.errors import Captured, DataError, captured_warnings
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import CHUNK_BYTES, BadRow, TableInput
@@ -26,7 +26,7 @@ from xpcal.products.spectra.lost_grid import assumed_grid
 from xpcal.products.spectra.names import Role
 from xpcal.products.spectra.samples import SampleFields, Samples, find_sample_fields, read_samples
 from xpcal.products.spectra.statements import comments_of
-from xpcal.products.spectra.wavelengths import rising_order, starts_again
+from xpcal.products.spectra.wavelengths import order_of_samples, rising_order
 
 _NOTES = {"comments", "descriptions"}
 
@@ -93,19 +93,24 @@ class SpectraReader:
         return replace(found, correlations=found.correlations if self.correlations else None, assume_grid=assume)
 
 
-def _header_of(table: TableInput) -> tuple[tuple[Any, ...], ...]:
-    return tuple(table.fields), tuple(comments_of(table)), tuple(table.meta.get("descriptions", {}).items())
+def _header_of(table: TableInput) -> tuple[Any, ...]:
+    descriptions = tuple(table.meta.get("descriptions", {}).items())
+    return table.format, tuple(table.fields), tuple(comments_of(table)), descriptions
 
 
 @lru_cache(maxsize=64)
 def _remembered_plan(
-    reader: SpectraReader, columns: tuple[Field, ...], comments: tuple[str, ...], descriptions: tuple[Any, ...]
+    reader: SpectraReader,
+    container: str,
+    columns: tuple[Field, ...],
+    comments: tuple[str, ...],
+    descriptions: tuple[Any, ...],
 ) -> tuple[SampleFields, Interpretation] | None:
     """How to read the many small files that share a header, unless there is something to say of each."""
     meta = {"comments": list(comments), "descriptions": dict(descriptions)}
     try:
         with captured_warnings(said := Captured()):
-            found, reading = reader._plan(TableInput("", "", "", columns, meta, lambda *_: iter(())))
+            found, reading = reader._plan(TableInput("", "", container, columns, meta, lambda *_: iter(())))
     except DataError:
         return None
     return (found, reading) if found.grid and not said.messages else None
@@ -115,7 +120,7 @@ def _parse(reading: Interpretation, found: SampleFields, group: list[Samples], k
     good = [curve for curve in group if not curve.fault]
     rejected = [curve.fault for curve in group if curve.fault]
     try:
-        spectra = _spectra(reading, good)
+        spectra = _spectra(reading, good, is_alone=bool(found.grid) and not found.source_id)
     except BadCell as error:
         column = found.grid.name if found.grid else ""
         rejected += [BadRow(reading.label, curve.row, str(curve.source_id), column, str(error)) for curve in good]
@@ -123,7 +128,7 @@ def _parse(reading: Interpretation, found: SampleFields, group: list[Samples], k
     return _batch(spectra, reading.label, good, rejected, keep)
 
 
-def _spectra(reading: Interpretation, curves: list[Samples]) -> Spectra:
+def _spectra(reading: Interpretation, curves: list[Samples], is_alone: bool = False) -> Spectra:
     if not curves:
         return Spectra(np.empty(0, np.int64), np.array(GAIA_RANGE), np.empty((0, 2)))
     first = curves[0]
@@ -131,9 +136,7 @@ def _spectra(reading: Interpretation, curves: list[Samples]) -> Spectra:
         raise BadCell("has no wavelengths")
     if first.error is not None and reading.error_role is None and counts_rows(first.grid):
         raise BadCell("column 1 looks like a row number; choose the columns, as with --columns 2,3")
-    order = rising_order(first.grid)
-    if not isinstance(order, slice) and starts_again(first.grid):
-        guess(f"{reading.label}: its wavelengths start again, and are sorted into one spectrum; give each a source_id")
+    order = order_of_samples(reading.label, first.grid) if is_alone else rising_order(first.grid)
     errors = None if first.error is None else _stacked(curves, "error")[:, order]
     wavelength, flux, error = reading.convert(first.grid[order], _stacked(curves, "value")[:, order], errors)
     is_correlated = first.correlations is not None and isinstance(order, slice)

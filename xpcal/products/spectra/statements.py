@@ -29,8 +29,12 @@ _WAVE_KEYS = (
 _FLUX_KEYS = ("flux_unit", "fluxunit", "flux_units", "bunit", "yunit", "yunits", "y_units")
 _MEDIUM_KEYS = ("medium", "airorvac", "air_vac", "vacair", "wavetype", "refraction")
 _DETECTOR_KEYS = ("detector", "detector_type", "detectortype", "dtype", "response_type")
-_ALL_KEYS = "|".join((*_WAVE_KEYS, *_FLUX_KEYS, *_MEDIUM_KEYS, *_DETECTOR_KEYS, "vacuum")).replace("_", "[ _]")
+_ALL_KEYS = "|".join((*_WAVE_KEYS, *_FLUX_KEYS, *_MEDIUM_KEYS, *_DETECTOR_KEYS, "vacuum", "cunit1")).replace(
+    "_", "[ _]"
+)
 _KEYWORD = re.compile(rf"(?i)({_ALL_KEYS})(?:\s*[:=,]\s*|\s+)(.+)")
+_CARD_VALUE = re.compile(r"'([^']+)'.*|([TF])\s+/.*")
+"""The value of a FITS card that was copied into a comment."""
 
 _LENGTH = "|".join(LENGTHS[name][1] for name in ("nm", "Angstrom", "um")).replace("|a|", "|(?-i:A)|")
 _WAVE_WORD = r"(?:wave ?lengths?|wave|lambda|lam|wl|λ)"
@@ -39,11 +43,17 @@ _WAVE_MENTION = re.compile(
     rf"(?i)(?:\b{_WAVE_WORD}|\bunits?\b){_FILLER}[\s:=,(\[/_]+({_LENGTH})(?![\w^/*-]| [a-z]+ of)"
 )
 _ANY_LENGTH = re.compile(rf"(?i)(?<![\w/.^*-])(?<!\d )(?<!per )({_LENGTH})(?![\w^/*-])")
-_FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|flam|fnu|phot|\bm?w|watt|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
+_FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|flam|fnu|phot|\b[munk]?w|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
 _ABOUT_FLUX = re.compile(r"(?i)flux|unit|col|irradiance|wave|lam|spectr|f_?nu|\bin\b")
 _NOT_THIS_FILE = re.compile(
     r"(?i)\b(from|originally|was|were|not|at|zero[ -]?point)\W*$|normali[sz]ed to|(?<![\w-])[\d.]+ $"
 )
+_POWER_OF_TEN = r"(?:1(?:\.0*)?e|10\^\(?)[-+]?\d{1,2}\)?"
+_FACTOR_IN_NAME = re.compile(rf"(?i)[^(\[]*?({_POWER_OF_TEN})\s*[(\[].*")
+_RESCALED = re.compile(
+    rf"(?i)flux.*\b(?:(?:multiplied|divided|scaled) by (?:a factor of )?\d|units of {_POWER_OF_TEN})"
+)
+_OTHER_FLUX = re.compile(r"(?i)(?<![a-z])(ergs?|cgs|[mun]?jy|janskys?|f_?nu|flam|photlam|ab[ _]?mag\w*)(?![a-z])")
 _LONGEST_UNIT = 10
 """Words."""
 _IN_MEDIUM = re.compile(
@@ -81,7 +91,10 @@ def wave_statements(table: TableInput, column: Field | None) -> Iterator[Stateme
             yield Statement(unit, Weight.DECLARED, f"column {column.name}")
         if unit := meaning_of(column.name).unit:
             yield Statement(unit, Weight.LABEL, f"column {column.name}")
-    if units.is_given(unit := keyword(table, _WAVE_KEYS)):
+        if column.name == "A" and not column.position:
+            yield Statement("Angstrom", Weight.REMARK, "column A")
+    # In a FITS table, CUNIT1 is that of some image. In text, it comes from the spectrum's own header.
+    if units.is_given(unit := keyword(table, _WAVE_KEYS + ("cunit1",) * (table.format == "CSV"))):
         yield Statement(without_medium(unit), Weight.LABEL if column else Weight.DECLARED, "its header")
     if column and (match := _ANY_LENGTH.search(plain_spelling(description_of(table, column)))):
         yield Statement(match[1], Weight.LABEL, f"the description of column {column.name}")
@@ -90,10 +103,12 @@ def wave_statements(table: TableInput, column: Field | None) -> Iterator[Stateme
 
 def flux_statements(table: TableInput, column: Field, own_only: bool = False) -> Iterator[Statement]:
     """The units of flux that a file names, the surest first. `own_only` leaves out those of the file as a whole."""
+    if (match := _FACTOR_IN_NAME.fullmatch(plain_spelling(column.name))) and not column.declared_unit:
+        yield Statement(f"{column.unit} x {match[1]}", Weight.LABEL, f"column {column.name}")
     if units.is_given(column.unit):
         yield Statement(column.unit, Weight.DECLARED, f"column {column.name}")
     # A column may be called flam or fnu for what it is, and yet be in another unit.
-    if (unit := meaning_of(column.name).unit) and unit.lower() not in ("flam", "fnu"):
+    if (unit := meaning_of(column.name).unit) and column.name.lower() not in ("flam", "fnu"):
         yield Statement(unit, Weight.LABEL, f"column {column.name}")
     for unit in _flux_mentions(f"unit {description_of(table, column)}")[-1:]:
         yield Statement(unit, Weight.LABEL, f"the description of column {column.name}")
@@ -101,6 +116,17 @@ def flux_statements(table: TableInput, column: Field, own_only: bool = False) ->
         if units.is_given(unit := keyword(table, _FLUX_KEYS)):
             yield Statement(unit, Weight.LABEL, "its header")
         yield from _remarks(table, _flux_mentions)
+
+
+def flux_word(table: TableInput, column: Field) -> str:
+    """A word in the column's name or the comments, such as erg or Jy, that belongs to another unit than ours."""
+    text = " ".join([column.name, description_of(table, column), *comments_of(table)])
+    return match[1] if (match := _OTHER_FLUX.search(text)) else ""
+
+
+def says_rescaled(table: TableInput) -> bool:
+    """Whether a comment says that the fluxes carry a factor."""
+    return any(_RESCALED.search(plain_spelling(line)) for line in comments_of(table))
 
 
 def medium_of(table: TableInput, column: Field | None) -> str | None:
@@ -149,7 +175,8 @@ def keyword(table: TableInput, keys: tuple[str, ...]) -> str:
             return str(table.meta[key]).strip()
     for line in comments_of(table):
         if (match := _KEYWORD.fullmatch(line)) and match[1].lower().replace(" ", "_") in keys:
-            return match[2].strip("'\" ")
+            card = _CARD_VALUE.fullmatch(match[2])
+            return (card[1] or card[2] if card else match[2]).strip("'\" ")
     return ""
 
 

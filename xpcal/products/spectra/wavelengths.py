@@ -3,13 +3,15 @@
 import numpy as np
 
 from xpcal.arrays import Floats, Integers
-from xpcal.errors import DataError
+from xpcal.errors import DataError, guess
 from xpcal.formats.readers.spelling import BadCell
 from xpcal.products import units
 from xpcal.products.spectra.evidence import GAIA_RANGE, counts_rows
 
 _LEAST_DISTINCT = 0.9
 """The share of one curve's wavelengths that differ. Overlapping orders repeat a few."""
+_LEAST_ROWS, _FAR_STEPS = 10, 5
+"""A title is told from a sample only above this many rows, and this many steps away from the next."""
 _NUDGE = 1e-12
 """The share of a wavelength by which its repeat is moved."""
 _INFRARED = (700.0, 2500.0)
@@ -51,7 +53,28 @@ def rising_order(wavelength: Floats) -> Integers | slice:
     return known[np.argsort(wavelength[known], kind="stable")]
 
 
-def starts_again(wavelength: Floats) -> bool:
+def order_of_samples(label: str, wavelength: Floats) -> Integers | slice:
+    """As `rising_order`, for a file of one curve, whose first row may be a title that is all numbers."""
+    if len(wavelength) > _LEAST_ROWS and _is_title(wavelength):
+        if wavelength[0] != len(wavelength) - 1:
+            guess(f"{label}: its first row is out of order, and is skipped as a title; remove it, or sort the rows")
+        return np.arange(1, len(wavelength))[rising_order(wavelength[1:])]
+    order = rising_order(wavelength)
+    if not isinstance(order, slice) and _starts_again(wavelength):
+        guess(f"{label}: its wavelengths start again, and are sorted into one curve; give each curve a file or an id")
+    return order
+
+
+def _is_title(wavelength: Floats) -> bool:
+    """Whether the first row is far from the next, and either counts the rest or is the only one out of order."""
+    first, step, next_step = wavelength[0], wavelength[1] - wavelength[0], wavelength[2] - wavelength[1]
+    if not abs(step) > _FAR_STEPS * abs(next_step) > 0:
+        return False
+    is_count = first == len(wavelength) - 1
+    return bool((is_count or step * next_step < 0) and (np.diff(wavelength[1:]) * next_step >= 0).all())
+
+
+def _starts_again(wavelength: Floats) -> bool:
     """Whether wavelengths that mostly rise go back over most of their range, as those of two spectra in a row do."""
     steps = np.diff(wavelength)
     if not 0 < np.count_nonzero(steps < 0) < len(steps) / 10:
