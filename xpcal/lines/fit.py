@@ -61,7 +61,8 @@ def fit_group(profiles: Profiles, windows: Windows, group: Group, *, broaden: bo
 
 def _fit(problem: Problem, broaden: bool) -> Fit:
     zeros = np.zeros(len(problem.widens))
-    listed, step = problem.solution(zeros, zeros, 0), problem.step(zeros, zeros, 1)
+    step = problem.step(zeros, zeros, 1)
+    listed = problem.solution(zeros, zeros, step.of_lines_alone())
     shown = np.abs(step.held.significance * problem.group.in_blend()).max(axis=1)
     rows: Integers = np.flatnonzero(shown**2 + step.held.chi2 - step.whole.chi2 > _RAMP[0])
     some = problem.take(rows)

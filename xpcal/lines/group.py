@@ -77,7 +77,7 @@ class Group:
 
     def take(self, rows: Flags | Integers) -> Self:
         """The lines of some of the sources."""
-        return replace(self, **{name: part[rows] for name, part in vars(self).items()})
+        return type(self)(*(part[rows] for part in vars(self).values()))
 
     def columns(self, columns: Flags | Integers | Sequence[int]) -> Self:
         """Some of the lines of every source."""
@@ -116,10 +116,11 @@ class Group:
         position = self.position + self.tied * shift[:, None]
         variance = np.minimum(self.variance + variance, profiles.variances[-1])
         shapes = profiles.shapes(position, variance, start)
-        if len(paired := np.flatnonzero(self.partner_share.any(axis=0))):
+        if self.partner_share.any():
+            paired = np.flatnonzero(self.partner_share.any(axis=0))
             partners = profiles.shapes((position + self.partner_offset)[:, paired], variance[:, paired], start)
-            shapes[:, :, paired] += self.partner_share[:, paired, None] * partners
-        return shapes * self.used[..., None]
+            shapes[:, paired] += self.partner_share[:, paired, None, None] * partners
+        return shapes * self.used[..., None, None]
 
     def _others(self, index: int) -> Flags:
         """The lines that are neither this one nor its partner, whose light it carries."""

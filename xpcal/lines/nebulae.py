@@ -37,7 +37,7 @@ def _likeliest_extent(problem: Problem) -> tuple[Floats, Floats, Floats]:
     profiles, windows = problem.profiles, problem.windows
     zeros, trials = np.zeros(len(windows.start)), []
     for variance in profiles.variances[1:]:
-        lines = problem.group.shapes(profiles, windows.start, zeros, variance * problem.widens)[0]
+        lines = problem.group.shapes(profiles, windows.start, zeros, variance * problem.widens)[:, :, 0]
         continuum = profiles.spread_continuum(variance)[:WINDOW]
         columns = np.concatenate([lines, np.broadcast_to(continuum, (len(lines), 1, WINDOW))], axis=1)
         trials.append(Linear.fit(columns @ windows.clearing, windows.cleared))

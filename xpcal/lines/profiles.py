@@ -14,6 +14,7 @@ import numpy as np
 from xpcal.arrays import Floats, Integers
 from xpcal.lines import molecules
 from xpcal.model import Model
+from xpcal.smoothing import blurring
 
 SPACING = 1.1
 """Pixels between samples. Closer ones would not be independent: DR3's bases resolve 0.95 to 1.08."""
@@ -34,7 +35,16 @@ _EXTENTS = (
 _STEP = 0.05  # pixels between tabulated lines, which interpolate to 0.05% of their peak
 _FURTHEST = 8.0  # standard deviations, beyond which a Gaussian is nothing
 _HELD = 1.4  # half windows from the centre, beyond which the continuum is level
+_DETAIL = 1.5  # pixels: the σ of `smoothing`
 _DARK = 0.02  # of the peak response, below which there are no samples
+# The weights of a cell's corners in bilinear interpolation, as multiples of 1, x, y and xy; then their derivatives.
+_BILINEAR = np.hstack(
+    [
+        [[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1]],
+        np.array([[-1, 1, 0, 0], [0, 0, 0, 0], [1, -1, -1, 1], [0, 0, 0, 0]]) / _STEP,
+        [[-1, 0, 1, 0], [1, -1, -1, 1], [0, 0, 0, 0], [0, 0, 0, 0]],
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,11 @@ class Profiles:
         return self.flat @ _smearing(self.u, variance)
 
     @cached_property
+    def smoothing(self) -> Floats:
+        """(L, L): parts a spectrum's level from its detail."""
+        return blurring(self.u, _DETAIL)
+
+    @cached_property
     def continuum_fits(self) -> Floats:
         """(windows, terms, WINDOW): from samples to the terms of the continuum, by unweighted least squares."""
         return np.asarray(np.linalg.pinv(self.continua[:, :FREE_TERMS].mT))
@@ -122,7 +137,11 @@ class Profiles:
 
     def pixel_width(self, position: Floats) -> Floats:
         """In nm."""
-        return np.asarray(np.interp(position, self.positions, np.abs(np.gradient(self.wavelengths)) / _STEP))
+        return np.asarray(np.interp(position, self.positions, self._pixel_widths))
+
+    @cached_property
+    def _pixel_widths(self) -> Floats:
+        return np.asarray(np.abs(np.gradient(self.wavelengths)) / _STEP)
 
     def window_start(self, position: Floats) -> Integers:
         """The first sample of the window around each position. At the lattice's ends the window is off centre."""
@@ -130,35 +149,37 @@ class Profiles:
         return np.asarray(np.clip(nearest - WINDOW // 2, 0, len(self.u) - WINDOW))
 
     def continuum_terms(self, position: Floats, start: Integers) -> Floats:
-        """(n, terms): the value at each position of each term of its window's continuum."""
-        return _powers(position, self.u[start])
+        """(n, FREE_TERMS): the value at each position of each free term of its window's continuum."""
+        return _powers(position, self.u[start], FREE_TERMS)
 
     def shapes(self, position: Floats, variance: Floats, start: Integers) -> Floats:
-        """(3, n, k, WINDOW): k lines in each of n windows, and their derivatives by position and by variance."""
-        place = np.clip((position - self.positions[0]) / _STEP, 0, len(self.positions) - 1.001)
-        column = place.astype(np.intp)
-        row = np.clip(np.searchsorted(self.variances, variance, "right") - 1, 0, len(self.variances) - 2)
-        gap = np.diff(self.variances)[row, None]
-        windows = np.lib.stride_tricks.sliding_window_view(self.lines, WINDOW, axis=2)
-        narrower, wider = (windows[each, column, start[:, None]] for each in (row, row + 1))
-        slope, wider_slope = (
-            windows[each, column + 1, start[:, None]] - at for each, at in ((row, narrower), (row + 1, wider))
-        )
-        along, across = (place - column)[..., None], (variance - self.variances[row])[..., None] / gap
-        narrower += along * slope
-        widening = wider + along * wider_slope - narrower
-        return np.array(
-            [narrower + across * widening, (slope + across * (wider_slope - slope)) / _STEP, widening / gap]
-        )
+        """(n, k, 3, WINDOW): k lines in each of n windows, and their derivatives by position and by variance."""
+        place = np.minimum(np.maximum((position - self.positions[0]) / _STEP, 0), len(self.positions) - 1.001)
+        column, row = place.astype(np.intp), self.variances[1:-1].searchsorted(variance, "right")
+        low = self.variances[row]
+        gap = self.variances[row + 1] - low
+        along, across = place - column, (variance - low) / gap
+        products = np.array([np.ones(along.shape), along, across, along * across]).transpose(1, 2, 0)
+        weights = (products.reshape(-1, 4) @ _BILINEAR).reshape(*along.shape, 3, 4)
+        weights[..., 2, :] /= gap[..., None]
+        runs, corners = self._runs
+        first = (row * len(self.positions) + column) * len(self.u) + start[:, None]
+        return np.asarray(weights @ runs[first[..., None] + corners])
+
+    @cached_property
+    def _runs(self) -> tuple[Floats, Integers]:
+        """Every run of `WINDOW` values in `lines`, and the distances between those at the corners of a cell."""
+        corners = len(self.u) * np.add.outer([0, len(self.positions)], [0, 1]).ravel()
+        return np.lib.stride_tricks.sliding_window_view(self.lines.ravel(), WINDOW), corners
 
 
 def _smearing(u: Floats, variance: float) -> Floats:
     return np.asarray(np.exp(-0.5 * np.subtract.outer(u, u) ** 2 / variance) * SPACING / np.sqrt(2 * np.pi * variance))
 
 
-def _powers(position: Floats, first: Floats) -> Floats:
+def _powers(position: Floats, first: Floats, count: int = FREE_TERMS + len(BENDS)) -> Floats:
     half = SPACING * (WINDOW - 1) / 2
-    return np.vander(np.clip((position - first) / half - 1, -_HELD, _HELD), FREE_TERMS + len(BENDS), increasing=True)
+    return np.vander(np.minimum(np.maximum((position - first) / half - 1, -_HELD), _HELD), count, increasing=True)
 
 
 def _broadened(narrow: Floats, wavelengths: Floats, steps: Floats, variance: float) -> Floats:

@@ -13,7 +13,6 @@ from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines import molecules
 from xpcal.lines.profiles import WINDOW, Profiles
 from xpcal.observables import Coefficients
-from xpcal.smoothing import blurring
 
 # The wiggle at some wavelengths in nm, set on the CALSPEC stars so that differences from their SEDs scatter as it says.
 _WIGGLE = {
@@ -43,7 +42,6 @@ _RINGING = 0.03  # of the band's rms detail: how much the Hermite basis makes a 
 _STRAY = 0.005  # of the band's mean: the level of far wings and background, as at RP's cut-on in the CALSPEC stars
 _WIGGLE_LENGTH = 1.0  # pixels: the σ of the correlation of the wiggle's coherent part
 _WIGGLE_WHITE = 0.3  # the share of the wiggle's variance that is independent from sample to sample
-_DETAIL = 1.5  # pixels: the σ of the smoothing that parts a spectrum's level from its detail
 # A typical source's variance is (rate + background) / exposure: 30 transits of 4.4 s, less DR3's excess scatter.
 _BACKGROUND, _EXPOSURE = 30.0, 90.0  # e⁻ s⁻¹, and s
 _LAST = 25  # coefficients, which hold little but noise
@@ -84,12 +82,12 @@ class Samples:
         wiggle = np.abs(values) * np.interp(profiles.wavelength(u), *np.transpose(_WIGGLE[profiles.band]))
         correlation = (1 - _WIGGLE_WHITE) * np.exp(-0.5 * (np.subtract.outer(u, u) / _WIGGLE_LENGTH) ** 2)
         steady = np.where(known, _steady_share(coefficients, noise[:, diagonal, diagonal] / typical), 1.0)
-        total = steady[:, None, None] * noise + wiggle[:, :, None] * wiggle[:, None, :] * correlation
+        total = np.einsum("ni,nj,ij->nij", wiggle, wiggle, correlation)
+        total += steady[:, None, None] * noise
         total += (_STRAY * whole.mean(axis=1))[:, None, None] ** 2
         detail = _detail_squared(profiles, whole)
-        ringing = _RINGING**2 * detail.mean(axis=1, keepdims=True)
-        total[:, diagonal, diagonal] += _PROFILE_ERROR**2 * detail[:, run] + ringing
-        total[:, diagonal, diagonal] += _WIGGLE_WHITE * wiggle**2 + _LEAST_NOISE * typical
+        white = _PROFILE_ERROR**2 * detail[:, run] + _RINGING**2 * detail.mean(axis=1, keepdims=True)
+        total[:, diagonal, diagonal] += white + _WIGGLE_WHITE * wiggle**2 + _LEAST_NOISE * typical
         molecular = molecules.amount(
             profiles.wavelength(profiles.u), profiles.molecular.mean(axis=0) / profiles.flat, whole / profiles.flat
         )
@@ -125,7 +123,7 @@ def _steady_share(coefficients: Coefficients, excess: Floats) -> Floats:
 
 def _detail_squared(profiles: Profiles, values: Floats) -> Floats:
     """The local mean square of what smoothing takes from the spectrum, once the response is divided out."""
-    flat, smoothing = profiles.flat, blurring(profiles.u, _DETAIL)
+    flat, smoothing = profiles.flat, profiles.smoothing
     detail = values - flat * (values @ smoothing.T) / (smoothing @ flat)
     return np.asarray(detail**2 @ smoothing.T)
 

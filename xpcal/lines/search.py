@@ -34,11 +34,8 @@ _APART = 1.0  # pixels between two lines that a search can tell apart
 _MOST_IN_BAND = 10  # a band has about 30 resolution elements
 _NEIGHBOUR = 3.0  # standard deviations at which a line is kept in the fits of the others
 _LAST_PIXEL = 25.0  # nm, of BP
-_WINGS = (
-    7.0,
-    0.08,
-    0.5,
-)  # pixels within which a line's wings can mimic these shares of it: of its sign, and of the other
+# The pixels within which a line's wings can mimic another line, and the shares of it: of its sign, and of the other.
+_WINGS = (7.0, 0.08, 0.5)
 _SEAM = 3.0  # nm to each side of the boundary between the bands, where both are searched
 
 
@@ -164,11 +161,11 @@ class _Finder:
         """(rows, trials): the significance of one more narrow line, in one window."""
         starts = np.full(len(rows), start)
         windows = Windows.of(self.profiles, self.samples, rows, starts)
-        tried = self.profiles.shapes(trials[None], np.zeros((1, len(trials))), np.array([start]))[0] @ windows.clearing
+        tried = self.profiles.shapes(trials[None], np.zeros((1, len(trials))), starts[:1])[:, :, 0] @ windows.clearing
         reaching = known.reaching(self.profiles, starts)
         if reaching.any():
             near = replace(known, used=reaching).columns(np.flatnonzero(reaching.any(axis=0)))
-            others = near.shapes(self.profiles, starts, np.zeros(len(rows)), np.zeros(1))[0] @ windows.clearing
+            others = near.shapes(self.profiles, starts, np.zeros(len(rows)), np.zeros(1))[:, :, 0] @ windows.clearing
             tried = tried - tried @ Linear.fit(others, windows.cleared).inverse.mT @ others
         return np.asarray(np.matvec(tried, windows.cleared) / np.sqrt(np.vecdot(tried, tried)))
 

@@ -57,11 +57,15 @@ class Solution:
 
     def towards(self, other: Self, rows: Integers, share: Floats) -> Self:
         """Moved a share of the way to another solution, which is for these rows alone. A NaN here moves all the way."""
-        parts, chosen = {name: part.copy() for name, part in vars(self).items()}, share > 0
+        chosen = np.flatnonzero(share > 0)
+        if not len(chosen):
+            return self
+        rows, share = rows[chosen], share[chosen]
+        parts = {name: part.copy() for name, part in vars(self).items()}
         for name, part in parts.items():
-            mine, theirs = part[rows[chosen]].T, getattr(other, name)[chosen].T
-            part[rows[chosen]] = np.where(np.isnan(mine), theirs, mine + share[chosen] * (theirs - mine)).T
-        return replace(self, **parts)
+            mine, theirs = part[rows].T, getattr(other, name)[chosen].T
+            part[rows] = np.where(np.isnan(mine), theirs, mine + share * (theirs - mine)).T
+        return type(self)(**parts)
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,10 @@ class Step:
     """Of the lines alone."""
     whole: Linear
 
+    def of_lines_alone(self) -> Self:
+        """The step if nothing but the fluxes were free."""
+        return type(self)(self.columns[:, : self.held.parameters.shape[1]], self.held, self.held)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -129,46 +137,44 @@ class Problem:
 
     def take(self, rows: Flags | Integers) -> Self:
         """Some of the windows."""
-        return replace(self, windows=self.windows.take(rows), group=self.group.take(rows), widens=self.widens[rows])
+        return type(self)(self.profiles, self.windows.take(rows), self.group.take(rows), self.widens[rows])
 
     def step(self, shift: Floats, variance: Floats, free: int) -> Step:
         """Linearise about (n,) shifts and variances."""
         windows = self.windows
-        columns, *slopes = self.group.shapes(self.profiles, windows.start, shift, variance[:, None] * self.widens)
+        shapes = self.group.shapes(self.profiles, windows.start, shift, variance[:, None] * self.widens)
+        columns = shapes[:, :, 0]
         held = Linear.fit(columns @ windows.clearing, windows.cleared)
         if not free:
             return Step(columns, held, held)
-        sharing = (self.group.tied, self.widens)
-        changes = [np.vecmat(held.parameters * sharing[index], slopes[index])[:, None] for index in range(free)]
-        columns = np.concatenate([columns, *changes], axis=1)
+        sharing = np.array([self.group.tied, self.widens][:free]) * held.parameters
+        columns = np.concatenate([columns, np.einsum("fnk,nkfm->nfm", sharing, shapes[:, :, 1 : 1 + free])], axis=1)
         return Step(columns, held, Linear.fit(columns @ windows.clearing, windows.cleared))
 
     def iterated(self, shift: Floats, free: int, variance: Floats | float = 0.0) -> Solution:
         """Gauss-Newton steps on the windows that have not settled. Each step that turns back halves the later ones."""
         point = np.column_stack([shift, np.broadcast_to(variance, len(shift))])
-        low, high = np.array([-REACH, 0.0]), np.array([REACH, self.profiles.variances[-1]])
-        damping, previous = np.ones(point.shape), np.zeros(point.shape)
+        low, high = np.array([-REACH, 0.0])[:free], np.array([REACH, self.profiles.variances[-1]])[:free]
+        damping, previous = np.ones((len(shift), free)), np.zeros((len(shift), free))
         rows, problem = np.arange(len(shift)), self
-        for _ in range(_MOST_STEPS):
-            if not len(rows):
+        for _ in range(_MOST_STEPS if len(rows) else 0):
+            here = point[rows]
+            step = problem.step(here[:, 0], here[:, 1], free)
+            longest, here = _LONGEST_STEP[:free] * (1 + here[:, 1:]), here[:, :free]
+            change = step.whole.parameters[:, -free:]
+            damping /= 1 + (change * previous < 0)
+            moves = ~(((here == low) & (change < 0)) | ((here == high) & (change > 0))).any(axis=1)
+            taken = damping * np.minimum(np.maximum(change, -longest), longest) * moves[:, None]
+            point[rows, :free] = np.minimum(np.maximum(here + taken, low), high)
+            if not len(going := np.flatnonzero(moves & (step.held.chi2 - step.whole.chi2 > _SETTLED))):
                 break
-            step = problem.step(point[rows, 0], point[rows, 1], free)
-            change = np.zeros((len(rows), 2))
-            change[:, :free] = step.whole.parameters[:, -free:]
-            damping[rows] /= 1 + (change * previous[rows] < 0)
-            previous[rows] = change
-            stuck = ((point[rows] == low) & (change < 0)) | ((point[rows] == high) & (change > 0))
-            longest = _LONGEST_STEP * (1 + point[rows, 1:])
-            change = damping[rows] * np.clip(change, -longest, longest)
-            point[rows] = np.clip(point[rows] + change * ~stuck.any(axis=1, keepdims=True), low, high)
-            going = (step.held.chi2 - step.whole.chi2 > _SETTLED) & ~stuck.any(axis=1)
-            rows, problem = rows[going], problem.take(going)
-        return self.solution(point[:, 0], point[:, 1], free)
+            rows, problem, damping, previous = rows[going], problem.take(going), damping[going], change[going]
+        return self.solution(point[:, 0], point[:, 1], self.step(point[:, 0], point[:, 1], free))
 
-    def solution(self, shift: Floats, variance: Floats, free: int) -> Solution:
-        """The results at (n,) shifts and variances."""
+    def solution(self, shift: Floats, variance: Floats, step: Step) -> Solution:
+        """The results of the step about (n,) shifts and variances."""
         windows, count = self.windows, self.group.used.shape[1]
-        step = self.step(shift, variance, free)
+        free = step.columns.shape[1] - count
         weights = step.whole.inverse @ windows.clearing.mT
         plain = windows.continuum_weights(self.profiles, self.group.position[:, 0] + shift)
         leak = np.matvec(step.columns, plain)

@@ -4,7 +4,7 @@ With C the covariance and B the continuum's terms, the rows of Z span all that i
 Least squares on Z·y is then generalised least squares on y with a free continuum.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -30,21 +30,22 @@ class Windows:
     """(n,): as in `Samples`."""
     values: Floats
     """(n, M), without the molecular bands."""
-    noise: Floats
-    """(n, M, M)"""
-    total: Floats
-    """(n, M, M)"""
     clearing: Floats
     """(n, M, F): Zᵀ."""
     cleared: Floats
     """(n, F): Z·y."""
+    continuum_fits: Floats
+    """(n, terms, M): the weights on the samples that best give the continuum's terms, if there is no line."""
+    rows: Integers
+    """(n,): where each window is in `covariances`, which are too large to copy whenever some windows are taken."""
+    covariances: tuple[Floats, Floats]
 
     @classmethod
     def of(cls, profiles: Profiles, samples: Samples, rows: Integers, start: Integers) -> Self:
         """The window that begins at each `start`, in the source of each of these rows."""
         values, noise, total = samples.windows(rows, start)
         continua = profiles.continua[start]
-        level = np.abs(np.median(values / continua[:, 0], axis=1))
+        level = np.abs(np.sort(values / continua[:, 0])[:, WINDOW // 2])
         bends = level[:, None, None] * BENDS[:, None] * continua[:, FREE_TERMS:]
         total += bends.mT @ bends
         bands = np.zeros(values.shape)
@@ -54,9 +55,8 @@ class Windows:
             bands[red] = depth * (dwarf + giant) / 2
             deeper, kind, own = molecules.SCATTER
             modes = np.stack([deeper * bands[red], kind * np.sqrt(depth) * (dwarf - giant) / 2], axis=1)
-            total[red] += modes.mT @ modes + (own * depth * level[red, None] * continua[red, 0])[:, None] ** 2 * np.eye(
-                WINDOW
-            )
+            rough = own * depth * level[red, None] * continua[red, 0]
+            total[red] += modes.mT @ modes + rough[:, None] ** 2 * np.eye(WINDOW)
             values = values - bands
         beside = profiles.beside_continua[start]
         try:
@@ -65,22 +65,27 @@ class Windows:
             raise DataError(
                 f"its {profiles.band.upper()} correlations are not those of any covariance; download it again"
             ) from None
-        clearing = np.ascontiguousarray(_forward_substitution(root, beside).mT)
-        return cls(
-            start,
-            level,
-            bands / continua[:, 0],
-            samples.steady[rows],
-            values,
-            noise,
-            total,
-            clearing,
-            np.vecmat(values, clearing),
-        )
+        transposed = _forward_substitution(root, beside)
+        clearing, unweighted = np.ascontiguousarray(transposed.mT), profiles.continuum_fits[start]
+        # Any weights that give the continuum differ by rows of Z. These are uncorrelated with Z·y, and so the best.
+        fits = unweighted - unweighted @ total @ clearing @ transposed
+        each = (bands / continua[:, 0], samples.steady[rows], values, clearing, np.vecmat(values, clearing), fits)
+        return cls(start, level, *each, np.arange(len(rows)), (noise, total))
+
+    @property
+    def noise(self) -> Floats:
+        """(n, M, M): as in `Samples`."""
+        return self.covariances[0][self.rows]
+
+    @property
+    def total(self) -> Floats:
+        """(n, M, M): as in `Samples`, and with what the continuum may do beyond its free terms."""
+        return self.covariances[1][self.rows]
 
     def take(self, rows: Flags | Integers) -> Self:
         """Some of the windows."""
-        return replace(self, **{name: part[rows] for name, part in vars(self).items()})
+        *own, _ = vars(self).values()
+        return type(self)(*[*(part[rows] for part in own), self.covariances])
 
     def bands_at(self, profiles: Profiles, position: Floats) -> Floats:
         """(n,): `bands`, interpolated."""
@@ -89,12 +94,7 @@ class Windows:
 
     def continuum_weights(self, profiles: Profiles, position: Floats) -> Floats:
         """(n, M): the weights on the samples that best give the continuum at these positions, if there is no line."""
-        terms = profiles.continuum_terms(position, self.start)[:, :FREE_TERMS]
-        unweighted = np.vecmat(terms, profiles.continuum_fits[self.start])
-        # Any weights that give the continuum differ by rows of Z. These are uncorrelated with Z·y, and so the best.
-        return np.asarray(
-            unweighted - np.matvec(self.clearing, np.vecmat(np.matvec(self.total, unweighted), self.clearing))
-        )
+        return np.asarray(np.vecmat(profiles.continuum_terms(position, self.start), self.continuum_fits))
 
 
 def _forward_substitution(lower: Floats, right: Floats) -> Floats:
