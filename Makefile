@@ -64,8 +64,9 @@ models: $(DEV_SETUP) ## Rebuild the built-in models and tables from GaiaXPy's
 	$(BIN)/python -m tools.build_models $(CALIBRATORS)
 	$(BIN)/python -m tools.build_systems
 
-refined: $(DEV_SETUP) ## Rebuild dr3-refined from the CALSPEC stars (data)
-	(cd $(CALIBRATORS) && $(abspath $(XPCAL)) fit xp.csv --calibrators calibrators.csv --start dr3 --terms-only) \
+refined: $(DEV_SETUP) ## Rebuild dr3-refined from the CALSPEC and field stars (data)
+	(cd $(XPCAL_REFERENCE_DATA) && $(abspath $(XPCAL)) fit calibrators/xp.csv --calibrators calibrators/calibrators.csv \
+		--start dr3 --terms-only --twins field/twins.parquet --background archive/column_per_coefficient.fits) \
 		| $(XPCAL) invert --name dr3-refined -o xpcal/data/dr3-refined.fits
 
 sample-data: $(DEV_SETUP) ## Simulate sample_data/ again

@@ -16,6 +16,7 @@ from xpcal.formats.files.streams import STDIN
 from xpcal.formats.writers.destination import OUTPUT_FORMATS, SYNONYMS
 
 _PATIENCE_MILLISECONDS = 5000
+_MOST_LABELS = 8  # a cubic in so many has 165 terms
 
 PATH = click.Path(allow_dash=True, readable=False)
 """Only for shell completion: the readers say what is wrong with a path, with the exit status for I/O."""
@@ -127,6 +128,23 @@ calibration_errors = click.option(
     is_flag=True,
     help="Add the calibration's uncertainty, as measured on CALSPEC stars, to the errors. With --truncate, add that "
     "of the dropped coefficients too.",
+)
+
+
+def _column_names(context: click.Context, option: click.Parameter, text: str) -> tuple[str, ...]:
+    names = [name.strip() for name in text.split(",")]
+    if not all(names) or len({name.lower() for name in names}) < len(names) or len(names) > _MOST_LABELS:
+        raise click.BadParameter(f"{text!r} is not a list of up to {_MOST_LABELS} different columns", context, option)
+    return tuple(names)
+
+
+labels = click.option(
+    "--labels",
+    metavar="COLUMN,...",
+    default="teff,logg,fe_h,alpha_m",
+    show_default=True,
+    callback=_column_names,
+    help="The columns of --twins that fix a star's spectrum, but for distance and dust.",
 )
 
 output_units = combine(

@@ -1,4 +1,4 @@
-"""Instruments that fit the calibrators about equally well, whose spread is the error of the model."""
+"""Instruments that fit the calibrators about equally well, whose spread is the model's error (the paper's Sect. 6)."""
 
 from dataclasses import dataclass
 

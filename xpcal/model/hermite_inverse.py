@@ -1,4 +1,4 @@
-"""Inverse bases as sums of Hermite functions (Montegriffo et al. 2023, Sect. 5).
+"""Inverse bases as sums of Hermite functions (Montegriffo et al. 2023, Sect. 5, Eqs. 20, 29, 32 and 34).
 
 For one band, f(λ) = D(θ(u_d(λ)))·H·Vᵀ·b × hc / (λ·P·R(λ)).
 """

@@ -11,7 +11,7 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.observables import Xp
 
-_FEWEST_ELECTRONS = 1e-30  # stands in for a sum that noise has made negative
+_FEWEST_ELECTRONS = 1e-30  # stands in for a sum that noise has made negative; numerical
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Location:
 
     colour: Floats
     magnitude: Floats
-    """G"""
+    """Gaia's G, to about 0.02 mag."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Locator:
     moments: dict[str, Floats]
     """(N, 2) for each band: from coefficients to Σ s(u) and Σ u·s(u)."""
     colours: Floats
-    """Rising."""
+    """RP's share of the electrons of each black body, rising."""
     centroids: dict[str, Floats]
     zero_points: Floats
     """G at 1 e⁻ s⁻¹ in both bands together."""

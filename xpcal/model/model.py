@@ -37,13 +37,13 @@ class Model:
     """The forward model."""
     ensemble: Ensemble | None = None
     terms: Terms | None = None
-    """Colour and magnitude terms, which the forward model adds and any inverse takes out."""
+    """The background and the colour and magnitude terms, which the forward model adds and any inverse takes out."""
     scatter: dict[str, Floats] | None = None
     """The relative covariance of the calibrators' residuals beyond those terms; see `calibration.scatter`."""
     held_out: HeldOut | None = None
-    """Between `fit` and `invert` alone."""
+    """The calibrators, which `fit` leaves for `invert` to measure the errors on."""
     calibration_errors: CalibrationErrors | None = None
-    """Of this inverse."""
+    """The uncertainty of the spectra that this inverse gives, as measured on the calibrators."""
 
     def instrument(self, band: str) -> Instrument:
         """The forward model of one band."""
@@ -58,7 +58,7 @@ class Model:
         return self.inverse
 
     def bp_share(self, wavelength: Floats) -> Floats:
-        """BP's weight where the bands are joined across `overlap`. RP has the rest."""
+        """BP's weight where the bands are joined across `overlap`. RP has the rest (Eqs. 35 and 36)."""
         low, high = self.overlap
         return np.clip((high - wavelength) / (high - low), 0.0, 1.0)
 

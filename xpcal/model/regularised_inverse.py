@@ -1,4 +1,4 @@
-"""The regularised inverse as a model holds it: a few matrices, by colour and magnitude."""
+"""The regularised inverse as a model holds it: one matrix, or in format 1 a few, by colour and magnitude."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from xpcal.arrays import Floats, Integers
 from xpcal.model.locator import Location, Locator
 from xpcal.smoothing import on_grid
 
-_POINTS = 6  # of the interpolating polynomial
-_BLEND = 0.2  # of the way from one node to the next
+_POINTS = 6  # of the interpolating polynomial; numerical
+_BLEND = 0.2  # of the way from one node to the next; a choice
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,11 @@
 Montegriffo et al. 2023, Sect. 8.1.1, report these and leave them uncorrected. With s the internal spectrum that the
 instrument model predicts, the published one is
 
-    s(u) + Σ_j g_j(u; colour, G)·S_j[s](u)
+    s(u) + Σ_j g_j(u; colour, G)·S_j[s](u) + background(u)
 
-where the shapes S_j are the continuum (a gain), its slope (a shift) and the mean of the band (stray light). They come
-from the source's own spectrum, so a calibrator's line cannot be copied to another source.
-
-No term acts on lines. The noise of the reference SEDs would pass for detail that Gaia has blurred away, and undoing
-that blur would amplify the noise of every source.
+where the shapes S_j are the continuum (a gain), its slope (a shift), the mean of the band and its tilt (stray light),
+and the first two derivatives of what the continuum leaves (a shift and a blur of the lines). They come from the
+source's own spectrum, so a calibrator's line cannot be copied to another source.
 """
 
 from dataclasses import dataclass, replace
@@ -20,15 +18,16 @@ import numpy as np
 from xpcal.arrays import Flags, Floats
 from xpcal.instrument.hermite import HermiteBasis
 from xpcal.model.locator import Location, Locator
+from xpcal.model.support import Support
 from xpcal.observables import Xp
 from xpcal.smoothing import hats, on_grid
 
-SHAPES = ("gain", "shift", "stray")
+SHAPES = ("gain", "shift", "stray", "tilt", "line shift", "line blur")
 
-_STEP = 0.5  # pixels
-_COLOUR_SLACK, _MAGNITUDE_SLACK = 0.005, 0.05  # about the scatter of the two measures
-_IMPRINT_ROUNDS = 3
-_INVERSE_COLOURS = 4  # between which the inverse of the terms is interpolated, as the terms are between two
+_STEP = 0.5  # pixels; numerical
+_COLOUR_SLACK, _MAGNITUDE_SLACK = 0.005, 0.05  # about the scatter of the two measures, on the CALSPEC stars
+_IMPRINT_ROUNDS = 3  # numerical: each gains two digits or more
+_COLOUR_STEPS = 3  # from one knot to the next, between which the inverse of the terms is interpolated; numerical
 
 
 def samples(basis: HermiteBasis) -> Floats:
@@ -46,37 +45,54 @@ def shape_matrices(basis: HermiteBasis, continuum: Floats) -> Floats:
     u = samples(basis)
     design = basis.design(u)
     smooth = design @ continuum
-    return np.array([smooth, np.gradient(smooth, u, axis=0), np.tile(design.mean(axis=0), (len(u), 1))])
+    slope = np.gradient(design - smooth, u, axis=0)
+    # The spectrum lies in the middle half of the window.
+    sums = np.array([np.ones(len(u)), np.clip(np.linspace(-2, 2, len(u)), -1, 1)]) @ design / len(u)
+    stray, tilt = np.repeat(sums[:, None], len(u), axis=1)
+    return np.array([smooth, np.gradient(smooth, u, axis=0), stray, tilt, slope, np.gradient(slope, u, axis=0)])
 
 
 def term_matrices(basis: HermiteBasis, gains: Floats, continuum: Floats) -> Floats:
-    """(..., N, N): what (..., len(SHAPES), samples) gains add to coefficients."""
-    change = np.einsum("...ju,jun->...un", gains, shape_matrices(basis, continuum))
+    """(..., N, N): what (..., shapes, samples) gains add to coefficients."""
+    change = np.einsum("...ju,jun->...un", gains, shape_matrices(basis, continuum)[: gains.shape[-2]])
     return np.asarray(np.linalg.pinv(basis.design(samples(basis))) @ change)
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The g_j, interpolated linearly in colour and magnitude, and held outside the calibrators' range."""
+    """The g_j, interpolated linearly in colour and magnitude, and held outside the range of the data."""
 
     locator: Locator
     colours: Floats
     """The knots, which span that range."""
     magnitudes: Floats
     gains: dict[str, Floats]
-    """(colours, magnitudes, len(SHAPES), samples) for each band."""
+    """(colours, magnitudes, len(SHAPES), samples) for each band. Format 1 has the first three shapes."""
     continuum: dict[str, Floats]
     """(N, N) for each band: from a source's coefficients to those of its smoothed SED."""
+    background: dict[str, Floats] | None = None
+    """(N,) for each band, in e⁻ s⁻¹: what the subtraction of the sky leaves in every source. It is negative in DR3."""
+    support: Support | None = None
+    """Where the stars behind the terms are. Without it, the range of the knots stands for that."""
 
     @property
     def span(self) -> str:
-        """The calibrators' range, for people."""
+        """The range of the knots, for people."""
         ends = (*self.magnitudes[[0, -1]], *self.colours[[0, -1]])
         return "for G from {:.1f} to {:.1f}, and {:.0%} to {:.0%} of the electrons in RP".format(*ends)
 
+    def background_words(self, bases: dict[str, HermiteBasis]) -> str:
+        """The median of the background over each window, for people."""
+        levels = {
+            band: bases[band].design(samples(bases[band])) @ each for band, each in (self.background or {}).items()
+        }
+        return " and ".join(f"{np.median(each):+.2f} e-/s a sample in {band.upper()}" for band, each in levels.items())
+
     def outside(self, xp: Xp) -> Flags:
-        """The sources that are bluer, redder, brighter or fainter than the calibrators."""
+        """The sources that have too few of the stars behind the terms near them, in colour and magnitude."""
         location = self.locator(xp)
+        if self.support is not None:
+            return self.support.outside(location)
         colour = location.colour - np.clip(location.colour, *self.colours[[0, -1]])
         magnitude = location.magnitude - np.clip(location.magnitude, *self.magnitudes[[0, -1]])
         return np.asarray((np.abs(colour) > _COLOUR_SLACK) | (np.abs(magnitude) > _MAGNITUDE_SLACK))
@@ -93,10 +109,11 @@ class Correction:
         """(n, N) for each band: the coefficients without the terms."""
         weights = self._weights(self.terms.locator(xp))
         corrected: dict[str, Floats] = {band: np.zeros(part.values.shape) for band, part in xp.bands.items()}
+        values = {band: part.values - self._background(band) for band, part in xp.bands.items()}
         for knot in np.flatnonzero(weights.any(axis=0)):
             rows = np.flatnonzero(weights[:, knot])
             for band, inverses in self._inverses.items():
-                corrected[band][rows] += weights[rows, knot, None] * (xp.bands[band].values[rows] @ inverses[knot].T)
+                corrected[band][rows] += weights[rows, knot, None] * (values[band][rows] @ inverses[knot].T)
         return corrected
 
     def imprint(self, xp: Xp) -> Xp:
@@ -107,20 +124,24 @@ class Correction:
             location, bands = self.terms.locator(published), {}
             for band, part in xp.bands.items():
                 values = np.linalg.solve(self.matrices(band, location), part.values[:, :, None])[:, :, 0]
-                bands[band] = replace(part, values=values)
+                bands[band] = replace(part, values=values + self._background(band))
             published = replace(xp, bands=bands)
         return published
 
     def matrices(self, band: str, location: Location) -> Floats:
-        """(n, N, N): what `apply` does at each location."""
+        """(n, N, N): what `apply` does at each location, once the background is out."""
         return np.tensordot(self._weights(location), self._inverses[band], 1)
+
+    def _background(self, band: str) -> Floats | float:
+        return 0.0 if self.terms.background is None else self.terms.background[band]
 
     def _weights(self, location: Location) -> Floats:
         return knot_weights(location, self._colours, self.terms.magnitudes)
 
     @property
     def _colours(self) -> Floats:
-        return np.linspace(self.terms.colours[0], self.terms.colours[-1], _INVERSE_COLOURS)
+        knots = np.arange(len(self.terms.colours))
+        return np.interp(np.linspace(0, knots[-1], _COLOUR_STEPS * knots[-1] + 1), knots, self.terms.colours)
 
     @cached_property
     def _inverses(self) -> dict[str, Floats]:

@@ -12,8 +12,8 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.smoothing import blurring, hats
 
-_LEVEL_SMOOTHING = 2.0  # resolution elements
-_WEAKEST_MODE = 0.01  # an eigenvalue of a correlation matrix, whose mean is 1
+_LEVEL_SMOOTHING = 2.0  # resolution elements; chosen on the CALSPEC stars
+_WEAKEST_MODE = 0.01  # an eigenvalue of a correlation matrix, whose mean is 1; numerical
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class HeldOut:
     """(n,): their formal errors over those of a typical source as bright."""
     wavelength: Floats
     reference: Floats
-    """(n, len(wavelength)): the SEDs, averaged over a pixel; NaN where they are not known."""
+    """(n, len(wavelength)): the SEDs, at XP's resolution or averaged over a pixel; NaN where they are not known."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Levels:
     wavelength: Floats
     elements: Floats
     knots: Floats
-    """In elements."""
+    """Their places, as counts of resolution elements."""
     boundary: float
     """The wavelength between the bands."""
 

@@ -69,7 +69,9 @@ def tables_of_kind(
 
 def _has_lost_grid(table: TableInput, kind: Kind) -> bool:
     keys = {column.key for column in table.fields}
-    return kind is Kind.OTHER and "flux" in keys and bool(keys & set(fields.SOURCE_ID)) and "line" not in keys
+    # The magnitudes beside such spectra make their table look like photometry.
+    is_plain = kind is Kind.OTHER or (kind is Kind.PHOTOMETRY and not any(key.endswith("_flux") for key in keys))
+    return is_plain and "flux" in keys and bool(keys & set(fields.SOURCE_ID)) and "line" not in keys
 
 
 def _wrong_kind(table: TableInput, kind: Kind, wanted: Sequence[Kind]) -> DataError:

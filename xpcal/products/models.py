@@ -15,7 +15,7 @@ from xpcal.model import Model
 BUILT_IN = {
     "dr3": "the official DR3 calibration, with a forward model recovered from it",
     "nominal": "the instrument as designed, where a fit starts",
-    "dr3-refined": "DR3 with a regularised inverse, and colour and magnitude terms from CALSPEC stars",
+    "dr3-refined": "DR3 with a regularised inverse, and terms from CALSPEC and field stars",
 }
 
 
@@ -29,6 +29,13 @@ def load_model(name: str) -> Model:
         hint = "".join(f"did you mean {close}? " for close in get_close_matches(name, BUILT_IN, 1))
         raise UsageError(f"no model {name}; {hint}give a file, or one of {', '.join(BUILT_IN)}")
     return load_record(name, Model, MODEL)
+
+
+def official_for(model: Model) -> Model | None:
+    """dr3, if a model is for the same coefficients."""
+    official = load_model("dr3")
+    found, wanted = ({band: (b.size, b.function_id) for band, b in each.bases.items()} for each in (model, official))
+    return official if found == wanted else None
 
 
 def load_record(path: str, record_type: type[Record], kind: str) -> Record:

@@ -11,28 +11,32 @@ from xpcal.model import Model
 from xpcal.model.uncertainty import CalibrationErrors, HeldOut, Levels
 from xpcal.observables import Coefficients, Xp
 from xpcal.smoothing import blurring, hats
+from xpcal.spectra.degrading import at_xp_resolution
 from xpcal.spectra.noise import noise_covariance
 from xpcal.spectra.pixels import pixel_averages
 from xpcal.spectra.resolution import element_count, element_grid
 from xpcal.spectra.sampling import ecs_operator
 
-_SAMPLES_IN_ELEMENT = 3.0
-_KNOT_SPACING = 2.0  # resolution elements
-_BROAD_SMOOTHING = 2.5  # resolution elements
-_CLIP = 2.5  # standard deviations: larger residuals count as this large
+_SAMPLES_IN_ELEMENT = 3.0  # numerical
+_KNOT_SPACING = 2.0  # resolution elements; chosen on the CALSPEC stars
+_BROAD_SMOOTHING = 2.5  # resolution elements; likewise
+_CLIP = 2.5  # standard deviations: larger residuals count as this large; a choice
 _CLIPPED_VARIANCE = 0.9776  # of a normal deviate that is clipped there
-_ROUNDS = 60
+_ROUNDS = 60  # numerical
 
 
-def hold_out(model: Model, calibrators: Calibrators) -> HeldOut:
-    """The calibrators' coefficients as they are, beside their SEDs at the resolution of a pixel."""
+def hold_out(model: Model, calibrators: Calibrators, equal_resolution: bool = False) -> HeldOut:
+    """The calibrators' coefficients as they are, beside their SEDs at the resolution of a pixel, or at XP's."""
     wavelength = element_grid(model, _SAMPLES_IN_ELEMENT)
     scales = {}
     for band, typical in noise_covariance(model.bases, calibrators.xp).items():
         errors = calibrators.xp.bands[band].errors
         ratio = np.nan if errors is None else np.median(errors / np.sqrt(typical.diagonal(axis1=1, axis2=2)), axis=1)
         scales[band] = np.broadcast_to(np.nan_to_num(ratio, nan=1.0), len(calibrators)).copy()
-    reference = pixel_averages(model, calibrators.seds, wavelength).flux
+    if equal_resolution:
+        reference = np.vstack([at_xp_resolution(sed, wavelength) for sed in calibrators.seds])
+    else:
+        reference = pixel_averages(model, calibrators.seds, wavelength).flux
     return HeldOut({band: part.values for band, part in calibrators.xp.bands.items()}, scales, wavelength, reference)
 
 

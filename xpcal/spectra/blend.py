@@ -1,4 +1,4 @@
-"""An operator that depends on the source: a few projections, chosen by colour and magnitude, after the terms."""
+"""An operator that depends on the source: the terms, and then a projection, or a blend of a few."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from xpcal.model.terms import Correction
 from xpcal.observables import Coefficients, Xp
 from xpcal.spectra.projection import Projected, Projection
 
-_TYPICAL = Location(np.array([0.5]), np.array([15.0]))
+_TYPICAL = Location(np.array([0.5]), np.array([15.0]))  # a Sun-like star in the middle of the catalogue; a choice
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,16 @@ class Blend:
 
     def apply(self, xp: Xp, *, errors: bool = True, covariance: bool = False) -> Projected:
         """As `Projection.apply`."""
-        shares = np.ones((len(xp), 1)) if self.inverse is None else self.inverse.shares(self.inverse.locator(xp))
         values = (
             self.correction.apply(xp) if self.correction else {band: part.values for band, part in xp.bands.items()}
         )
         corrected = replace(xp, bands={band: Coefficients(each) for band, each in values.items()})
+        if self.inverse is None or len(self.projections) == 1:
+            whole = self.projections[0].apply(corrected, errors=False)
+            if errors or covariance:
+                return replace(self._of_published[0].apply(xp, errors=errors, covariance=covariance), flux=whole.flux)
+            return whole
+        shares = self.inverse.shares(self.inverse.locator(xp))
         shape = (len(xp), len(next(iter(self.projections[0].matrices.values()))))
         flux = np.zeros(shape)
         variance = np.zeros(shape) if errors else None

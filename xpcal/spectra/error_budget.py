@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from xpcal.arrays import Floats
+from xpcal.model.terms import Terms
 from xpcal.model.uncertainty import CalibrationErrors
 from xpcal.observables import Coefficients, Xp
 from xpcal.smoothing import hats
 from xpcal.spectra.projection import Operator, Projected
 
-_ROWS_AT_A_TIME = 32
+_ROWS_AT_A_TIME = 32  # numerical: it bounds the memory
 
 
 def truncated(xp: Xp, count_dropped: bool) -> Xp:
@@ -50,6 +51,8 @@ class WithCalibrationErrors:
     """(m,)"""
     weights: Floats | None
     """(k, m), if the outputs are weighted sums."""
+    terms: Terms | None = None
+    """The errors grow where few stars are behind these."""
 
     def apply(self, xp: Xp, *, errors: bool = True, covariance: bool = False) -> Projected:
         """As `Projection.apply`."""
@@ -57,6 +60,9 @@ class WithCalibrationErrors:
         if not errors and not covariance:
             return result
         sigmas = self.measured.sigmas(self.spectrum.apply(xp, errors=False).flux)
+        if self.terms is not None and self.terms.support is not None:
+            factor = self.terms.support.error_factor(self.terms.locator(xp))[:, None]
+            sigmas = factor * sigmas[0], factor * sigmas[1]
         if self.weights is None and not covariance:
             variance: Floats = (sigmas[0] @ self._spread.T) ** 2 + (sigmas[1] @ self._spread.T) ** 2
         else:

@@ -19,7 +19,7 @@ _WINDOW_MARGIN = 11.0
 
 
 def ecs_operator(model: Model, wavelength: Floats, weights: Floats | None = None) -> Operator:
-    """Coefficients to the externally calibrated spectrum at m wavelengths, in W m⁻² nm⁻¹.
+    """Coefficients to the externally calibrated spectrum at m wavelengths, in W m⁻² nm⁻¹ (Eqs. 34-36).
 
     With (k, m) `weights`, the outputs are instead those k weighted sums of the samples, such as passbands.
     """
@@ -28,6 +28,11 @@ def ecs_operator(model: Model, wavelength: Floats, weights: Floats | None = None
     nodes = model.inverse if isinstance(model.inverse, RegularisedInverse) else None
     correction = None if model.terms is None else Correction(model.terms, model.bases)
     return Blend(tuple(projections), nodes, correction) if nodes or correction else projections[0]
+
+
+def ecs_projection(model: Model, wavelength: Floats) -> Projection:
+    """The matrices of a model's inverse alone, without its terms. Of several, by colour and magnitude, the first."""
+    return next(_projections(model, wavelength))
 
 
 def with_calibration_errors(
@@ -40,7 +45,7 @@ def with_calibration_errors(
             "dr3-refined or a model straight from `xpcal fit | xpcal invert`"
         )
     spectrum = ecs_operator(model, measured.levels.wavelength)
-    return WithCalibrationErrors(operator, spectrum, measured, wavelength, weights)
+    return WithCalibrationErrors(operator, spectrum, measured, wavelength, weights, model.terms)
 
 
 def _projections(model: Model, wavelength: Floats) -> Iterator[Projection]:
@@ -60,7 +65,7 @@ def _projections(model: Model, wavelength: Floats) -> Iterator[Projection]:
 
 
 def ics_operator(model: Model, u: Floats) -> Projection:
-    """Coefficients to the internally calibrated spectra in e⁻ s⁻¹ per sample: BP at each u, then RP."""
+    """Coefficients to the internally calibrated spectra in e⁻ s⁻¹ per sample: BP at each u, then RP (Eq. 22)."""
     matrices: dict[str, Floats] = {}
     for index, band in enumerate(BANDS):
         basis = model.bases[band]

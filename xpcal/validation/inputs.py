@@ -8,10 +8,12 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.errors import DataError, warn
 from xpcal.formats.readers import fields
+from xpcal.model import Model
 from xpcal.observables import Xp, join_xp
 from xpcal.products.lists.calibrators import listed_sources
 from xpcal.products.lists.loaded import LoadedTable, load_table
 from xpcal.products.reading import read_batches
+from xpcal.products.sampled import with_sampled
 from xpcal.products.spectra.wavelengths import wavelength_scale
 from xpcal.products.xp import XpReader
 from xpcal.validation.resolution import Widths
@@ -26,10 +28,10 @@ _LONGEST = 2500.0  # nm: a list whose median wavelength is longer must be in ang
 _SIGNS = {"emission": 1, "1": 1, "+1": 1, "absorption": -1, "-1": -1, "0": 0, "": 0}
 
 
-def first_sources(paths: Sequence[str], reader: XpReader, limit: int) -> Xp:
-    """At most `limit` sources, with a warning if there are more."""
+def first_sources(paths: Sequence[str], reader: XpReader, limit: int, sampled_for: Sequence[Model] = ()) -> Xp:
+    """At most `limit` sources, with a warning if there are more. With `sampled_for`, XP_SAMPLED is taken too."""
     batches: list[Xp] = []
-    for batch in read_batches(paths, replace(reader, warn_uncorrelated=False)):
+    for batch in read_batches(paths, *with_sampled(replace(reader, warn_uncorrelated=False), *sampled_for)):
         batches.append(batch.data)
         if sum(map(len, batches)) > limit:
             warn(f"using the first {limit:,} sources, and there are more")

@@ -11,6 +11,7 @@ from xpcal.errors import DataError, warn
 from xpcal.model import Model
 from xpcal.observables import BANDS, GRID, Xp, join_xp
 from xpcal.plotting.chart import WAVELENGTH, Chart, Line, Panel, Points
+from xpcal.spectra.degrading import at_xp_resolution
 from xpcal.spectra.pixels import is_covered, pixel_averages, pixel_edges
 from xpcal.spectra.projection import Operator, Projected
 from xpcal.spectra.saturation import Brightness
@@ -28,6 +29,7 @@ _RMS = {
     "ics_rms_bp": ("ics", within(400, 1000) & (GRID < BOUNDARY), "400-640 nm"),
     "ics_rms_rp": ("ics", within(BOUNDARY, 1000), "640-1000 nm"),
 }
+_AT_EQUAL_RESOLUTION = {"residual_400_1000": (400, 1000), "residual_336_400": (336, 400)}
 _SMEARING = 4.0  # pixels of an SED that make up one sample of an internal spectrum
 
 
@@ -41,6 +43,8 @@ class _Compared:
     chi_squared: dict[str, Floats]
     observed: Projected
     reference: Projected
+    degraded: Residuals
+    """Calibrated spectra against the SEDs at XP's resolution, after a grey scale."""
 
     @classmethod
     def of(cls, model: Model, calibrators: Calibrators, calibrate: Operator) -> Self:
@@ -56,7 +60,9 @@ class _Compared:
         }
         chi = {band: reduced_chi_squared(model.bases[band], xp.bands[band], expected.bands[band]) for band in BANDS}
         scaled = {space: residuals.less_grey() for space, residuals in raw.items()}
-        return cls(_with_magnitudes(model, calibrators), raw, scaled, chi, observed, reference)
+        smoothed = Projected(np.vstack([at_xp_resolution(sed, GRID) for sed in calibrators.seds]))
+        degraded = Residuals.between(observed, smoothed).less_grey()
+        return cls(_with_magnitudes(model, calibrators), raw, scaled, chi, observed, reference, degraded)
 
     def values(self, space: str) -> dict[str, Floats]:
         """Each kind of residual. The level of a variable star says nothing, so it has none before the grey scale."""
@@ -80,12 +86,17 @@ def check_spectra(model: Model, calibrators: Calibrators, calibrate: Operator) -
     ]
     measures += [*_level_measures(compared), *colour, *magnitude, *_error_measures(compared)]
     measures.append(Measure("calibrators", len(stars), "", f"of which {(stars.g_mag >= BRIGHT).sum()} are faint"))
+    measures += _equal_resolution_measures(compared, sources)
     examples = _examples(compared, sources["rms_400_1000"])
     charts = [
         *(_residual_chart(compared, space) for space in SPACES),
         *(colour_chart, magnitude_chart, _error_chart(compared), examples.chart()),
     ]
-    units = dict.fromkeys([*_RMS, "grey"], "%") | {"wavelength": "nm", "g_mag": "mag", "bp_rp": "mag"}
+    units = dict.fromkeys([*_RMS, *_AT_EQUAL_RESOLUTION, "grey"], "%") | {
+        "wavelength": "nm",
+        "g_mag": "mag",
+        "bp_rp": "mag",
+    }
     return Findings(measures, {"percentiles": _percentile_table(compared), "sources": sources}, charts, units, examples)
 
 
@@ -111,6 +122,7 @@ def _source_table(compared: _Compared) -> Columns:
         | {"g_mag": stars.g_mag, "bp_rp": stars.bp_rp, "grey": compared.raw["ecs"].grey}
         | {name: compared.scaled[space].rms(columns) for name, (space, columns, _) in _RMS.items()}
         | {f"chi2_{band}": values for band, values in compared.chi_squared.items()}
+        | {name: compared.degraded.rms(within(*ends)) for name, ends in _AT_EQUAL_RESOLUTION.items()}
     )
 
 
@@ -153,6 +165,15 @@ def _error_measures(compared: _Compared) -> list[Measure]:
     return measures
 
 
+def _equal_resolution_measures(compared: _Compared, sources: Columns) -> list[Measure]:
+    measures = [
+        Measure(name, median(sources[name]), "%", f"median star's rms over {low}-{high} nm, SEDs at XP's resolution")
+        for name, (low, high) in _AT_EQUAL_RESOLUTION.items()
+    ]
+    width = scatter(compared.degraded.normalised)
+    return [*measures, Measure("residual_normalised", width, "", "scatter of those residuals over their errors")]
+
+
 def _counted(values: Floats) -> str:
     return f"{np.isfinite(values).sum()} faint with errors"
 
@@ -163,12 +184,17 @@ def _residual_chart(compared: _Compared, space: str) -> Chart:
         comparison.percentile_panel(title, "Observed / expected − 1 (%)", samples(g_mag, values[kind]), guide, reach)
         for kind, title, guide in (("raw", "As they are", 2.0), ("grey", "After a grey scale", 1.0))
     ]
+    if space == "ecs":
+        degraded = samples(g_mag, compared.degraded.percent)
+        panels.append(
+            comparison.percentile_panel("The same at equal resolution", panels[0].y_label, degraded, 1, reach)
+        )
     caption = (
         "P50, shaded from P16 to P84. "
         + {
             "ics": "Past 400 nm the paper's residuals lie within the dotted lines: 2%, and 1% after a grey scale.",
-            "ecs": "The SEDs are averaged over one pixel. In the paper the medians follow those of internal spectra, "
-            "with wiggles from the inversion.",
+            "ecs": "The SEDs are averaged over one pixel, or in the last panel smoothed to XP's resolution. In the "
+            "paper the medians follow those of internal spectra, with wiggles from the inversion.",
         }[space]
     )
     return Chart(f"Residuals of {SPACES[space]} spectra", panels, 1, (10.0, 2.9), caption)

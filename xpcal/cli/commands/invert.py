@@ -11,7 +11,7 @@ from xpcal.errors import UsageError
 from xpcal.formats.files.atomic import check_output
 from xpcal.formats.stored.fits_container import MODEL
 from xpcal.inversion.hermite import InversionQuality, invert_hermite
-from xpcal.products.models import load_model, save_record
+from xpcal.products.models import load_model, official_for, save_record
 from xpcal.refinement.error_fit import measure_errors
 from xpcal.refinement.regularised import DEFAULT_LINE_WIDTH, LINE_WIDTHS, invert_regularised
 
@@ -71,7 +71,8 @@ def command(
         for band, found in quality.items():
             messages.say(_describe(band, found))
     else:
-        model = invert_regularised(model, DEFAULT_LINE_WIDTH if line_width is None else line_width)
+        width = DEFAULT_LINE_WIDTH if line_width is None else line_width
+        model = invert_regularised(model, width, official=official_for(model))
         if model.scatter is None:
             messages.say(f"xpcal: model {model.name} has no residuals of calibrators, so typical ones are assumed")
     model = replace(measure_errors(model), name=name or f"{model.name}-{method}")

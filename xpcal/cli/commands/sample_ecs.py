@@ -27,7 +27,8 @@ def command(model_name: str, grid: str, calibration_errors: bool, dust: Dust | N
     The other formats have a row for each source, with arrays, and the grid in the same file.
 
     A source without BP is empty below 635 nm, and one without RP above 643 nm. A model with colour and magnitude
-    terms, such as dr3-refined, adds the column outside_calibration: 1 for a source unlike any of its calibrators.
+    terms, such as dr3-refined, adds the column outside_calibration: 1 for a source with too few of its stars near it
+    in colour and magnitude. Any model but dr3 also takes the archive's XP_SAMPLED.
 
     \b
     Examples:

@@ -68,7 +68,8 @@ def command(model_name: str, **given: Any) -> Job:
 
     Fluxes are in W/m2/Hz beside AB magnitudes, and in W/m2/nm beside Vega magnitudes. A flux of zero or less has no
     magnitude. Errors from XP coefficients are exact. Those from sampled spectra are rough, unless the spectra come
-    with their correlations.
+    with their correlations. With a model such as dr3-refined, the archive's XP_SAMPLED is calibrated anew, and other
+    spectra are integrated as they are.
 
     \b
     Examples:

@@ -11,7 +11,7 @@ from xpcal import __version__
 from xpcal.errors import DataError
 from xpcal.formats.stored.flattening import Flat, Record, checksum, flatten, rebuild
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KIND_KEYWORD = "XPKIND"
 MODEL = "model"
 LSF_BASES = "LSF bases"

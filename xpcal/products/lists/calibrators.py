@@ -1,6 +1,7 @@
 """Loading calibrators: their list, their SEDs and their XP, with every check that can be made before using them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from xpcal.model import Model
 from xpcal.observables import Spectra, Xp, join_xp
 from xpcal.products.lists.loaded import LoadedTable, load_table
 from xpcal.products.reading import read_batches
+from xpcal.products.sampled import with_sampled
 from xpcal.products.spectra.reader import SpectraReader, load_spectra
 from xpcal.products.xp import XpReader, xp_reader
 
@@ -32,10 +34,12 @@ def load_calibrators(
     output: str | None = None,
     *,
     reader: SpectraReader | None = None,
+    sampled_for: Sequence[Model] = (),
 ) -> Calibrators:
     """The calibrators of a list. All that are unusable are named in one `DataError`.
 
     The command's `output` is refused if it is one of the SEDs. A `reader` for them takes the place of the units.
+    With models in `sampled_for`, XP_SAMPLED is taken too.
     """
     table = load_table(list_path)
     ids, paths = [str(source) for source in table.ids()], _sed_paths(table, list_path)
@@ -44,7 +48,7 @@ def load_calibrators(
     if output:
         check_output(output, [str(path) for path in paths if path])
     known = _optional_columns(table, ids)
-    xp, xp_faults = _matching_xp(xp_path, ids, model)
+    xp, xp_faults = _matching_xp(xp_path, ids, model, sampled_for)
     seds, sed_faults = _seds(paths, ids, reader or SpectraReader(wave_unit, flux_unit))
     faults = [_repeats(ids), xp_faults, sed_faults]
     usable = [row for row in range(len(ids)) if not any(row in found for found in faults)]
@@ -60,9 +64,9 @@ def load_calibrators(
     return calibrators
 
 
-def listed_sources(path: str, reader: XpReader, ids: list[str]) -> Xp:
+def listed_sources(path: str, reader: XpReader, ids: list[str], sampled_for: Sequence[Model] = ()) -> Xp:
     """Only these sources are kept, so the XP file may be of any size."""
-    batches = (batch.data for batch in read_batches([path], reader))
+    batches = (batch.data for batch in read_batches([path], *with_sampled(reader, *sampled_for)))
     return join_xp([batch.take(np.isin(batch.source_id.astype(str), ids)) for batch in batches])
 
 
@@ -96,8 +100,8 @@ def _repeats(ids: list[str]) -> _Faults:
     }
 
 
-def _matching_xp(path: str, ids: list[str], model: Model) -> tuple[Xp, _Faults]:
-    xp = listed_sources(path, replace(xp_reader(model), warn_uncorrelated=False), ids)
+def _matching_xp(path: str, ids: list[str], model: Model, sampled_for: Sequence[Model]) -> tuple[Xp, _Faults]:
+    xp = listed_sources(path, replace(xp_reader(model), warn_uncorrelated=False), ids, sampled_for)
     observed = np.any([band.present for band in xp.bands.values()], axis=0)
     counts = Counter(map(str, xp.source_id[observed]))
     problems = {0: f"it has no XP row in {path}; add one, or take it off the list"}

@@ -8,7 +8,7 @@ from xpcal.formats.writers.output_table import Table
 from xpcal.model import Model
 from xpcal.observables import Spectra, Xp, split_covariance
 from xpcal.products.models import model_meta
-from xpcal.products.reading import Batch
+from xpcal.products.reading import Batch, Reader
 from xpcal.products.tabulation import spectra_table
 from xpcal.runner.job import Job
 from xpcal.runner.jobs.per_source import Dust, with_dust
@@ -29,7 +29,16 @@ def sample_ecs_job(
         operator = with_calibration_errors(operator, model, wavelength)
     compute = _Sampler(model, sampling, operator, wavelength, Brightness.of(model), calibration_errors, dust)
     size = sampling.values_for_each_source(wavelength)
-    return with_dust(Job((sampling.reader(model),), compute, model_meta(model), size), dust)
+    return with_dust(Job(_readers(model, sampling), compute, model_meta(model), size), dust)
+
+
+def _readers(model: Model, sampling: Sampling) -> tuple[Reader, ...]:
+    """XP_SAMPLED is what dr3 makes, so only another model has anything to do with it."""
+    if model.name == "dr3":
+        return (sampling.reader(model),)
+    from xpcal.products.sampled import with_sampled
+
+    return with_sampled(sampling.reader(model), model)
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Operator, Projected
 
 _OUTSIDE = (
-    "outside_calibration is 1 for {sources} beyond the calibrators' colours or magnitudes, "
-    "where the model's terms are held at their last values"
+    "outside_calibration is 1 for {sources} with too few of the model's stars near them in colour and magnitude, "
+    "where its terms are extrapolated"
 )
 
 

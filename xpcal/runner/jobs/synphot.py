@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from xpcal.errors import DataError, UsageError, warn
 from xpcal.formats.writers.output_table import Table
 from xpcal.model import Model
-from xpcal.observables import Spectra, Xp
+from xpcal.observables import GRID, Spectra, Xp
 from xpcal.photometry.magnitudes import Band
 from xpcal.photometry.photometer import TOLERANCE, Limits, Photometer, integrate, uncovered
 from xpcal.products.models import model_meta
@@ -17,6 +18,7 @@ from xpcal.products.passbands.choice import BandChoice, choose_bands, has_offici
 from xpcal.products.passbands.systems import GAIA, system_library
 from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
+from xpcal.products.sampled import SampledReader, are_made_by
 from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.gaps import point_out_gaps
 from xpcal.products.spectra.reader import SpectraReader
@@ -26,12 +28,14 @@ from xpcal.runner.jobs.per_source import Dust, with_dust
 from xpcal.runner.jobs.sampling import range_flag
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Projected
+from xpcal.spectra.recovery import Recovery
 from xpcal.spectra.saturation import SATURATED
 
 _UNCORRELATED = (
     "the correlations between samples are unknown for {sources}, so any errors are only rough; "
     "those from XP coefficients are exact"
 )
+_AS_THEY_ARE = "model {} is not applied to {{sources}}, whose spectra are not XP_SAMPLED and are integrated as they are"
 
 
 def synphot_job(
@@ -120,12 +124,38 @@ class _Synphot:
         return self.covariance or bool(self.colours)
 
     def __call__(self, batch: Batch[Any]) -> Table:
+        if isinstance(batch.data, Spectra) and self._are_to_be_recalibrated(batch):
+            batch = self._sampled.recover(batch)
         if isinstance(batch.data, Xp):
             result, flag = self._from_xp(batch), range_flag(self.model, batch)
         else:
             result, flag = self._from_spectra(batch), {}
         table = photometry_table(batch.data.source_id, self.named, result, self.colours, self.covariance)
         return replace(table, columns=table.columns | flag)
+
+    def _are_to_be_recalibrated(self, batch: Batch[Spectra]) -> bool:
+        """Whether these are official spectra, and the model is another."""
+        if self._own_spectra is None or not len(batch.data):
+            return False
+        official = are_made_by(batch.data)
+        if official.any() and not official.all():
+            # The runner then tries each source alone.
+            raise DataError("holds official spectra among others")
+        if not official.any():
+            batch.notes[_AS_THEY_ARE.format(self.model.name)] += int(
+                np.sum(~are_made_by(batch.data, self._own_spectra))
+            )
+        return bool(official.all())
+
+    @cached_property
+    def _own_spectra(self) -> Recovery | None:
+        """Knows the spectra that this model has made, unless it is the official one."""
+        is_official = self.model.terms is None and has_official_inverse(self.model)
+        return None if is_official else Recovery(self.model, GRID)
+
+    @cached_property
+    def _sampled(self) -> SampledReader:
+        return SampledReader((self.model,), truncate=self.truncate)
 
     def _from_xp(self, batch: Batch[Xp]) -> Projected:
         batch.notes[SATURATED] += self.photometer.brightness.saturated(batch.data)

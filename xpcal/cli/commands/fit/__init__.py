@@ -27,7 +27,8 @@ from xpcal.instrument.lsf import Lsf
 from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.model import Model
 from xpcal.products.lists.calibrators import load_calibrators
-from xpcal.products.models import load_model, load_record, save_record
+from xpcal.products.lists.field import as_twins, load_field_stars
+from xpcal.products.models import load_model, load_record, official_for, save_record
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.stages import DEFAULT_STAGES, load_schedule
 from xpcal.refinement.term_fit import measure_residuals
@@ -87,6 +88,19 @@ def _print_stages(context: click.Context, _option: click.Parameter, given: bool)
 )
 @click.option("--no-terms", is_flag=True, help="Leave out the colour and magnitude terms, as the paper does.")
 @click.option("--terms-only", is_flag=True, help="Keep the instrument of --start, and fit those terms alone.")
+@click.option(
+    "--twins",
+    type=options.PATH,
+    metavar="FILE",
+    help="XP or XP_SAMPLED of field stars with stellar labels. They help to fix the colour and magnitude terms.",
+)
+@options.labels
+@click.option(
+    "--background",
+    type=options.PATH,
+    metavar="FILE",
+    help="XP of faint field stars, whose windows show the background that is left in every source.",
+)
 @options.seed
 @click.option(
     "--checkpoint",
@@ -109,6 +123,9 @@ def command(
     ensemble: int,
     no_terms: bool,
     terms_only: bool,
+    twins: str | None,
+    labels: tuple[str, ...],
+    background: str | None,
     seed: int | None,
     checkpoint: str | None,
     reader: SpectraReader,
@@ -118,8 +135,9 @@ def command(
     """Calibrate the instrument from sources with known SEDs.
 
     Fits the dispersion, LSF and response of both bands to the calibrators' coefficients in XP, then the colour and
-    magnitude terms that are left, and writes a model for `simulate` and `invert`. A summary goes to standard error.
-    After an interruption, the same command resumes at the last stage that was finished. The seed is 0 unless given.
+    magnitude terms that are left, and writes a model for `simulate` and `invert`. Field stars, which need no SEDs,
+    extend the terms to red and faint sources. A summary goes to standard error. After an interruption, the same
+    command resumes at the last stage that was finished. The seed is 0 unless given.
 
     \b
     Examples:
@@ -127,12 +145,19 @@ def command(
       xpcal fit --print-stages > stages.toml
     """
     checkpoint = checkpoint or (None if is_stream(output) else f"{output}.checkpoint")
-    _check_paths([*options.inputs_or_stdin([xp]), list_path, start, lsf or "", stages or ""], output, checkpoint)
+    others = (path or "" for path in (lsf, stages, twins, background))
+    _check_paths([*options.inputs_or_stdin([xp]), list_path, start, *others], output, checkpoint)
+    options.require_flag("labels", "--twins", bool(twins))
+    if no_terms and (twins or background):
+        raise UsageError("--twins and --background are for the terms; drop them, or --no-terms")
     if terms_only and (no_terms or stages or lsf):
         raise UsageError("--terms-only leaves the instrument as it is; drop --no-terms, --stages and --lsf")
     schedule, model = Schedule(()) if terms_only else load_schedule(stages), _starting_model(start, lsf)
     calibrators = load_calibrators(xp, list_path, model, output=output, reader=reader)
+    field_twins = as_twins(load_field_stars(twins, [model], labels)) if twins else None
+    faint = load_field_stars(background, [model], sampled=False).xp if background else None
     fingerprint = _fingerprint(model, calibrators, (schedule, solver, space, seed or 0, __version__))
+    official = official_for(model)
     # This pool's threads do not hold up Ctrl-C, as those of concurrent.futures would.
     with single_threaded_blas(), ThreadPool(min(jobs or usable_cores(), len(model.bases))) as pool:
         fit = Fit(model, calibrators, schedule, solver=solver, space=space, seed=seed or 0, mapper=pool.map)
@@ -143,7 +168,7 @@ def command(
             model, reports = fit.finish(state, 0 if terms_only else ensemble)
             if not no_terms:
                 show(None, "colour and magnitude terms")
-                model = measure_residuals(model, calibrators)
+                model = measure_residuals(model, calibrators, twins=field_twins, faint=faint, official=official)
     summarise(reports, calibrators, model)
     save_record(output, replace(model, history=(*model.history, command_line())), MODEL)
     if checkpoint:

@@ -22,6 +22,8 @@ def summarise(reports: dict[str, BandReport], calibrators: Calibrators, model: M
             messages.say("\n".join(["", *_parameter_lines(band.upper(), report)]))
     if model.terms:
         messages.say(f"\ncolour and magnitude terms: {model.terms.span}")
+        if model.terms.background is not None:
+            messages.say(f"background: {model.terms.background_words(model.bases)}")
     messages.say("")
     for band, report in reports.items():
         _warn_of_calibrators(band.upper(), report, calibrators)

@@ -77,6 +77,8 @@ def model_lines(model: Model) -> Lines:
     method = type(model.inverse).__name__.removesuffix("Inverse").lower()
     yield "inverse", method if model.inverse else "none; `xpcal invert` adds one"
     yield "terms", model.terms.span if model.terms else "none"
+    if model.terms and model.terms.background is not None:
+        yield "background", model.terms.background_words(model.bases)
     errors = model.calibration_errors
     yield "calibration errors", f"measured on {errors.calibrators} calibrators" if errors else "none"
     yield "ensemble", f"{len(model.ensemble)} models" if model.ensemble else "none"

@@ -3,7 +3,7 @@
 import click
 
 from xpcal.cli import options
-from xpcal.cli.commands.validate import bases, photometry, resolution, round_trip, spectra, wavelength
+from xpcal.cli.commands.validate import bases, field, photometry, resolution, round_trip, spectra, wavelength
 
 
 @click.group(
@@ -15,6 +15,7 @@ from xpcal.cli.commands.validate import bases, photometry, resolution, round_tri
         round_trip.command,
         wavelength.command,
         photometry.command,
+        field.command,
     ],
 )
 @options.verbosity

@@ -62,7 +62,7 @@ def check(*tables: str, headline: str) -> Callable[[Callable[..., Results]], Any
     shared = options.combine(
         click.option(
             "--table",
-            type=click.Choice([*tables, "summary"], case_sensitive=False),
+            type=click.Choice(list(dict.fromkeys([*tables, "summary"])), case_sensitive=False),
             default=tables[0],
             show_default=True,
             help="Which table to write.",

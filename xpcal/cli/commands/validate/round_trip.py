@@ -34,5 +34,6 @@ def command(xp: str, model_names: tuple[str, ...], limit: int, normalise: Normal
       xpcal validate round-trip sample_data/stars.csv --table summary
     """
     models = load_models(model_names)
-    sources = first_sources(options.inputs_or_stdin([xp]), xp_reader(next(iter(models.values()))), limit)
+    chosen = list(models.values())
+    sources = first_sources(options.inputs_or_stdin([xp]), xp_reader(chosen[0]), limit, chosen)
     return {name: check_round_trip(model, sources, normalise) for name, model in models.items()}

@@ -31,7 +31,8 @@ def command(
     Compares internal spectra (ics) with the model's prediction, and calibrated spectra (ecs) with the SEDs averaged
     over one pixel. Writes P16, P50 and P84 of the residuals at each wavelength: in per cent as they are (raw) and
     after a grey scale (grey), and over their errors (normalised), for all sources and for those brighter and
-    fainter than G = 12. The summary has the rms, the colour and magnitude terms, and chi-squared.
+    fainter than G = 12. The summary has the rms, the colour and magnitude terms, chi-squared, and the
+    residual against the SEDs at XP's resolution, which is the fairest measure of a model. XP may be XP_SAMPLED.
 
     \b
     Examples:
@@ -42,5 +43,6 @@ def command(
     operators = {name: ecs_operator(model, GRID) for name, model in models.items()}
     if calibration_errors:
         operators = {name: with_calibration_errors(operators[name], model, GRID) for name, model in models.items()}
-    stars = load_calibrators(options.inputs_or_stdin([xp])[0], calibrators, next(iter(models.values())), reader=reader)
+    chosen, path = list(models.values()), options.inputs_or_stdin([xp])[0]
+    stars = load_calibrators(path, calibrators, chosen[0], reader=reader, sampled_for=chosen)
     return {name: check_spectra(model, stars, operators[name]) for name, model in models.items()}

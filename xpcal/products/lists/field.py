@@ -1,0 +1,87 @@
+"""Field stars: real sources with no reference spectra, as coefficients or XP_SAMPLED, and some of their columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from xpcal.arrays import Flags, Floats
+from xpcal.errors import DataError, warn
+from xpcal.formats.files.streams import label_of
+from xpcal.formats.writers.output_table import Column, Table
+from xpcal.formats.writers.schema import typed
+from xpcal.model import Model
+from xpcal.observables import Xp, join_xp
+from xpcal.products.reading import read_batches
+from xpcal.products.sampled import with_sampled
+from xpcal.products.xp import xp_reader
+from xpcal.refinement.twins import Twins
+
+MOST_STARS = 100_000
+"""The fit of twins takes about 30 kB for each."""
+
+_FILLER = -999.0  # catalogues write this, or less, for a label that they lack
+
+
+@dataclass(frozen=True)
+class FieldStars:
+    """n sources with both bands, without errors."""
+
+    label: str
+    """What messages call their file."""
+    xp: Xp
+    columns: dict[str, Floats]
+    """(n,) each, and finite."""
+
+    def take(self, rows: Flags) -> Self:
+        """Some of the stars."""
+        return replace(self, xp=self.xp.take(rows), columns={name: each[rows] for name, each in self.columns.items()})
+
+
+def load_field_stars(
+    path: str, models: Sequence[Model], columns: Sequence[str] = (), sampled: bool = True
+) -> FieldStars:
+    """The first `MOST_STARS` of a file. Those that lack a band, or a number in one of the `columns`, are left out.
+
+    Without `sampled`, XP_SAMPLED is refused.
+    """
+    label, batches, reader = label_of(path), [], xp_reader(models[0], errors=False)
+    for batch in read_batches([path], *with_sampled(reader, *(models if sampled else ())), keep=columns):
+        batches.append(batch)
+        if sum(len(each.data) for each in batches) > MOST_STARS:
+            warn(f"{label}: using the first {MOST_STARS:,} sources, and there are more")
+            break
+    xp = join_xp([batch.data for batch in batches]).take(slice(MOST_STARS))
+    numbers = {
+        name: np.concatenate([_numbers(label, name, list(batch.kept.values())[index]) for batch in batches])[: len(xp)]
+        for index, name in enumerate(columns)
+    }
+    whole = np.all([band.present for band in xp.bands.values()] + [each > _FILLER for each in numbers.values()], axis=0)
+    lacks = " or ".join(["a band", *[f"a number in {', '.join(columns)}"] * bool(columns)])
+    if not whole.any():
+        raise DataError(f"{label}: has no sources, or each lacks {lacks}")
+    if not whole.all():
+        warn(f"{label}: left out {np.sum(~whole):,} of {len(xp):,} sources, which lack {lacks}")
+    return FieldStars(label, xp, numbers).take(whole)
+
+
+def as_twins(stars: FieldStars) -> Twins:
+    """With their columns as the labels. Too few stars for a regression on those are refused."""
+    twins = Twins(stars.xp, np.column_stack(list(stars.columns.values())))
+    if len(twins) < twins.fewest:
+        raise DataError(
+            f"{stars.label}: has {len(twins):,} usable twins, and {len(stars.columns)} labels need {twins.fewest:,}; "
+            "give more stars, or fewer --labels"
+        )
+    return twins
+
+
+def _numbers(label: str, name: str, column: Column) -> Floats:
+    values = np.ma.asanyarray(typed(Table({name: column})).columns[name])
+    if values.ndim != 1 or (values.dtype.kind not in "iuf" and any(values.compressed())):
+        raise DataError(f"{label}: column {name} does not hold a number for each source; name another")
+    if values.dtype.kind not in "iuf":
+        return np.full(len(values), np.nan)
+    numbers = values.astype(float).filled(np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)

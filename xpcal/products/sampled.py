@@ -1,0 +1,111 @@
+"""The archive's XP_SAMPLED, read as the coefficients that it was made from.
+
+A spectrum is known to be official by its numbers: they are a sum of DR3's 110 inverse bases, which no other is.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import ClassVar
+
+import numpy as np
+
+from xpcal.arrays import Flags
+from xpcal.errors import DataError, UsageError
+from xpcal.formats.readers.fields import Field
+from xpcal.formats.readers.input_table import BadRow, TableInput
+from xpcal.model import Model
+from xpcal.observables import GRID, Spectra, Xp
+from xpcal.products.kinds import Kind
+from xpcal.products.models import load_model, official_for
+from xpcal.products.reading import Batch, Reader
+from xpcal.products.spectra.lost_grid import ARCHIVE_GRID, has_known_grid
+from xpcal.products.spectra.reader import SpectraReader
+from xpcal.products.xp import XpReader
+from xpcal.spectra.recovery import Recovery, leans_on_the_rest
+
+# Measured on DR3: official spectra leave under 4e-5, or 3e-4 when saved with four digits, and others over 1.7e-3.
+_LARGEST_MISFIT = 7e-4
+_GRID_TOLERANCE = 1e-3  # nm; numerical
+_MOST_ROWS = 256  # each takes two whole covariance matrices
+_REMEDY = "download XP_CONTINUOUS, or make coefficients with `xpcal simulate`"
+_NOT_OFFICIAL = f"is not an official DR3 spectrum, or has been changed or rounded; {_REMEDY}"
+_LEANS = (
+    "model {name} uses parts of the coefficients that XP_SAMPLED lacks, so {{sources}} may be off by a few per cent; "
+    "download XP_CONTINUOUS, or use dr3-refined"
+)
+
+
+@cache
+def _official_recovery() -> Recovery:
+    return Recovery(load_model("dr3"), GRID)
+
+
+def is_on_archive_grid(spectra: Spectra) -> bool:
+    """Whether they have the wavelengths of XP_SAMPLED."""
+    return len(spectra.wavelength) == len(GRID) and bool(np.abs(spectra.wavelength - GRID).max() < _GRID_TOLERANCE)
+
+
+def are_made_by(spectra: Spectra, recovery: Recovery | None = None) -> Flags:
+    """(n,): the spectra that the model of a `recovery` can give, by default dr3. An empty spectrum is one of them."""
+    if not is_on_archive_grid(spectra):
+        return np.zeros(len(spectra), bool)
+    misfit = (recovery or _official_recovery()).misfit(spectra)
+    return np.asarray((misfit < _LARGEST_MISFIT) | np.isnan(spectra.flux).all(axis=1))
+
+
+@dataclass(frozen=True)
+class SampledReader:
+    """Takes tables of spectra, and gives batches of `Xp`."""
+
+    kind: ClassVar[Kind] = Kind.SPECTRA
+
+    models: tuple[Model, ...] = ()
+    """Those that will calibrate the coefficients."""
+    errors: bool = True
+    truncate: bool = False
+
+    def used_fields(self, table: TableInput) -> list[Field]:
+        return SpectraReader().used_fields(table)
+
+    def batches(self, table: TableInput, keep: Sequence[Field], max_rows: int) -> Iterator[Callable[[], Batch[Xp]]]:
+        # A grid that was lost is no guess here, since the numbers are checked against it.
+        reader = SpectraReader(grid=None if has_known_grid(table) else ARCHIVE_GRID)
+        for parse in reader.batches(table, keep, min(max_rows, _MOST_ROWS)):
+            yield partial(self._parse, parse)
+
+    def recover(self, batch: Batch[Spectra]) -> Batch[Xp]:
+        """The coefficients of spectra that are all official."""
+        if self.truncate:
+            raise UsageError(f"{batch.label}: holds spectra, and --truncate needs coefficients; run without it")
+        spectra = batch.data
+        if not len(spectra):
+            spectra = Spectra(spectra.source_id, GRID, np.empty((0, len(GRID))))
+        batch.notes.update(dict.fromkeys(self._warnings, len(spectra)))
+        fields = vars(batch) | {"data": _official_recovery().coefficients(spectra, self.errors)}
+        return Batch(**fields)
+
+    def _parse(self, parse: Callable[[], Batch[Spectra]]) -> Batch[Xp]:
+        batch = parse()
+        spectra, good = batch.data, are_made_by(batch.data)
+        if len(spectra) and not is_on_archive_grid(spectra):
+            raise DataError(f"{batch.label}: holds spectra, but not XP_SAMPLED, which is on {ARCHIVE_GRID}; {_REMEDY}")
+        faults = [
+            BadRow(batch.label, int(row), str(source), "flux", _NOT_OFFICIAL)
+            for row, source in zip(batch.rows[~good], spectra.source_id[~good], strict=True)
+        ]
+        kept = {name: column[good] for name, column in batch.kept.items()}
+        rest = replace(batch, data=spectra.take(good), rows=batch.rows[good], kept=kept)
+        return self.recover(replace(rest, rejected=batch.in_order(faults)))
+
+    @cached_property
+    def _warnings(self) -> list[str]:
+        for model in (model for model in self.models if official_for(model) is None):
+            raise DataError(f"model {model.name} is not for DR3's bases, so it cannot take XP_SAMPLED; {_REMEDY}")
+        official = load_model("dr3")
+        return [_LEANS.format(name=model.name) for model in self.models if leans_on_the_rest(model, official)]
+
+
+def with_sampled(reader: XpReader, *models: Model) -> tuple[Reader, ...]:
+    """A reader of coefficients, and one of XP_SAMPLED with the same settings if there are `models` to take that."""
+    return (reader, SampledReader(models, reader.errors, reader.truncate)) if models else (reader,)
