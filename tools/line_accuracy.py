@@ -31,9 +31,11 @@ PLANTED = {
     "[O III], -15 nm, beside Hbeta": (OIII, [NEBULA[1], NEBULA[0], NEBULA[2]]),
     "Halpha, -30 nm, 5,400 km/s wide": (HALPHA, [(HALPHA.wavelength, -30.0, 5.0)]),
     "Halpha, -10 nm, 2,200 km/s wide": (HALPHA, [(HALPHA.wavelength, -10.0, 2.0)]),
+    "Halpha, -2 nm, 3,200 km/s wide": (HALPHA, [(HALPHA.wavelength, -2.0, 3.0)]),
 }
 # Where an emitter's continuum is read, in nm. The share that is found depends on this choice.
 CONTINUA = (((680, 720),), ((620, 636), (676, 700)), ((600, 630), (690, 720)))
+BLUE_SIDE = ((600, 630),)  # too low for a red giant, whose bands then count as a peak
 
 
 def within(*ranges: tuple[float, float]) -> np.ndarray:
@@ -66,7 +68,7 @@ def simulations(model: Model, times: int = 1000) -> None:
 def emitters(model: Model, data: Path) -> None:
     xp = load_xp([str(data / "field" / "emitters.parquet")], xp_reader(model))
     found = LineMeter(model).measure(xp, [HALPHA])
-    for continuum in CONTINUA:
+    for continuum in (*CONTINUA, BLUE_SIDE):
         strong = strong_emitters(xp, continuum)
         seen = strong & (found.significance >= THRESHOLD)
         offset = found.centroid[seen] - HALPHA.wavelength
@@ -93,8 +95,18 @@ def calspec(model: Model, data: Path) -> None:
             print(
                 f"  {len(some)} {name}: median {np.median(some):+.2f}, scatter {scatter(some):.2f}, "
                 f"rms {np.sqrt(np.mean(some**2)):.2f} nm, of {np.nanmedian(expected.equivalent_width[which]):.2f}; "
-                f"scatter over error {scatter((difference / seen.equivalent_width_error)[which]):.2f}"
+                f"rms over error {np.sqrt(np.nanmean((difference / seen.equivalent_width_error)[which] ** 2)):.2f}"
             )
+    found, real = search(meter, stars.xp), search(meter, predicted, 3.0)
+    near = np.abs(found.centroid[:, None] / real.centroid - 1) < 0.02
+    false = ~(near & (found.source[:, None] == real.source) & (np.outer(found.flux, real.flux) > 0)).any(axis=1)
+    print(f"CALSPEC search: {len(found)} lines, of which the SEDs lack at 3 sigma", *found.line[false])
+
+
+def hot_stars(model: Model, data: Path) -> None:
+    xp = load_xp([str(data / "field" / "subdwarfs.parquet")], xp_reader(model))
+    found = search(LineMeter(model), xp)
+    print(f"Search of {len(xp)} subdwarfs: {len(found)} lines; in emission", *found.line[found.flux > 0])
 
 
 def cool_stars(model: Model, data: Path) -> None:
@@ -109,6 +121,8 @@ def cool_stars(model: Model, data: Path) -> None:
             f"APOGEE M {name}: of {which.sum()}, {np.sum(significance >= THRESHOLD)} in emission and "
             f"{np.sum(significance <= -THRESHOLD)} in absorption; {np.nanmedian(width):+.2f} ± {scatter(width):.2f} nm"
         )
+    searched = search(LineMeter(model), xp)
+    print(f"  a search lists {len(searched) / len(xp):.1f} lines a star, {np.sum(searched.line == 'Halpha')} as Halpha")
     field = load_xp([str(data / "archive" / "column_per_coefficient.fits")], xp_reader(model, independent=True))
     flux = ecs_operator(load_model("dr3"), GRID).apply(field, errors=False).flux
     # TiO's band at 705 nm, as the peaks on both sides over the trough.
@@ -120,7 +134,7 @@ def cool_stars(model: Model, data: Path) -> None:
 def main(data: str, name: str = "dr3") -> None:
     model = load_model(name)
     simulations(model)
-    for check in emitters, calspec, cool_stars:
+    for check in emitters, calspec, hot_stars, cool_stars:
         check(model, Path(data))
 
 

@@ -46,6 +46,14 @@ def test_planted_widths_come_back_and_scatter_as_the_formal_errors_say(name, met
     assert found.centroid[:times].std() == pytest.approx(found.centroid_error[:times].mean(), rel=0.15)
 
 
+def test_errors_hold_for_a_line_whose_width_barely_shows(meter, plant):
+    xp = plant([(HALPHA.wavelength, -10.0, 2.0)], g_mag=13, times=400, seed=6)
+    found = replace(meter, calibration_errors=False).measure(xp, [HALPHA])
+    assert 0.2 < np.mean(found.fwhm < 4) < 0.8
+    assert found.equivalent_width.mean() == pytest.approx(-10, rel=0.05)
+    assert found.equivalent_width.std() == pytest.approx(np.sqrt(np.mean(found.equivalent_width_error**2)), rel=0.2)
+
+
 def test_flux_and_continuum_are_those_of_the_sed(meter, plant):
     sed, bare = at_magnitudes([0], [with_lines(EMITTER)], [14], WAVELENGTH).flux[0], with_lines([])
     bare *= sed[0] / bare[0]

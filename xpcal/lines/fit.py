@@ -13,7 +13,7 @@ from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines.group import Group
 from xpcal.lines.nebulae import fit_nebulae
 from xpcal.lines.profiles import Profiles
-from xpcal.lines.solver import CONTINUUM, HELD_FLUX, REACH, Problem, Solution
+from xpcal.lines.solver import CONTINUUM, FLUX, HELD_FLUX, REACH, Problem, Solution
 from xpcal.lines.windows import Windows
 
 _RAMP = (2.0**2, 4.0**2)  # falls in χ²
@@ -34,9 +34,12 @@ class Fit:
     extended: Flags
     """Whether the fit is that of a source that is spread out on the sky."""
 
-    def towards(self, best: Solution, moved: Solution, rows: Integers, share: Floats) -> Self:
+    def towards(
+        self, best: Solution, moved: Solution, rows: Integers, share: Floats, leverage: Floats | None = None
+    ) -> Self:
         """As `Solution.towards`, for both."""
-        return replace(self, best=self.best.towards(best, rows, share), moved=self.moved.towards(moved, rows, share))
+        best = self.best.towards(best, rows, share, leverage)
+        return replace(self, best=best, moved=self.moved.towards(moved, rows, share))
 
 
 def fit_group(profiles: Profiles, windows: Windows, group: Group, *, broaden: bool = True) -> Fit:
@@ -74,8 +77,8 @@ def _fit(problem: Problem, broaden: bool) -> Fit:
     )
     if not broaden:
         return fit
-    tried, held, free, share = _try_widths(some, listed.chi2[rows], shifted, shown[rows])
-    fit = fit.towards(held, free, rows[tried], share)
+    tried, held, free, share, leverage = _try_widths(some, listed.chi2[rows], shifted, shown[rows])
+    fit = fit.towards(held, free, rows[tried], share, leverage)
     if nebulae := fit_nebulae(problem, fit.best.chi2):
         rows, spread = nebulae
         fit.extended[rows] = (spread.flux > 0) & (_called_for(fit.best.chi2[rows], spread) > 0.5)
@@ -85,8 +88,8 @@ def _fit(problem: Problem, broaden: bool) -> Fit:
 
 def _try_widths(
     problem: Problem, listed_chi2: Floats, shifted: Solution, shown: Floats
-) -> tuple[Integers, Solution, Solution, Floats]:
-    """The windows in which a width was fitted, the two fits for a `Fit`, and how much of them to take.
+) -> tuple[Integers, Solution, Solution, Floats, Floats]:
+    """The windows in which a width was fitted, the two fits for a `Fit`, how much of them to take, and its leverage.
 
     `shown` is the significance of the first line or its blend as narrow lines. A bend in the continuum can pass for a
     broad line, but then there is no narrow one of the same sign.
@@ -116,11 +119,22 @@ def _try_widths(
         best = free.towards(held, blends, (1 - moves) * np.isfinite(held.chi2))
         to_beat[blends] = np.minimum(listed_chi2[rows[blends]], to_beat[blends] + _RAMP[1] * held.misfit)
     same_sign = in_blend | (best.flux * shifted.flux[rows] > 0)
-    return rows, best, free, _called_for(to_beat, best) * _ramp(shown[rows] ** 2) * same_sign
+    gain, allowed = (to_beat - best.chi2) / best.misfit, _ramp(shown[rows] ** 2) * same_sign
+    # The ramp cannot scatter a flux by more than half the way from one fit to the other.
+    narrow = shifted.take(rows)
+    spread = replace(best, weights=best.weights - narrow.weights).error(FLUX, problem.windows.total)
+    most = np.divide(np.abs(best.flux - narrow.flux), 2 * spread, out=np.zeros(len(rows)), where=spread > 0)
+    return rows, best, free, _ramp(gain) * allowed, np.minimum(_leverage(gain), most) * allowed
 
 
 def _ramp(gain: Floats) -> Floats:
     return np.asarray(np.interp(np.nan_to_num(gain), _RAMP, (0.0, 1.0)))
+
+
+def _leverage(gain: Floats) -> Floats:
+    """t·ds/dt, over t ± 1, for the share s that a gain of t² gives. Noise moves a fit along the ramp."""
+    root = np.sqrt(np.fmax(gain, 1.0))
+    return np.asarray(root * (_ramp((root + 1) ** 2) - _ramp((root - 1) ** 2)) / 2)
 
 
 def _called_for(chi2: Floats, freer: Solution) -> Floats:

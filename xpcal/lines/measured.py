@@ -16,9 +16,9 @@ from xpcal.lines.windows import Windows
 _POOR = 3.09  # standard deviations of χ²: one good fit in a thousand is worse
 _ROUGHEST = 0.12  # of the continuum over a pixel: about the most that the bands of M stars add to a line
 _SCALE_ERROR = 0.1  # pixels: the error of the wavelength scale (Montegriffo et al. 2023, Sect. 7.3)
-_BROAD_ERROR = (
-    0.3  # of the flux, for each pixel of σ up to one: the Balmer lines of CALSPEC white dwarfs are off by that
-)
+# The Balmer lines of CALSPEC white dwarfs are off by these shares of their flux, and of the continuum over a pixel, for
+# each pixel of their σ. A stronger line has the second, since the fault is in the continuum.
+_BROAD_ERROR = (0.3, 0.17)
 _LOCATED = 2.0  # standard deviations: a weaker line has no centroid
 
 
@@ -41,7 +41,7 @@ class Measured:
     """In nm as observed, negative in emission; NaN without a continuum above zero."""
     equivalent_width_error: Floats
     significance: Floats
-    """The flux over its error."""
+    """The flux over the error that it would have if the line's place and width were known and the source steady."""
     continuum: Floats
     """In W m⁻² nm⁻¹."""
     fwhm: Floats
@@ -116,7 +116,8 @@ def results(
         variances *= np.where(misfit[:, None], growth, 1.0)
         # A source's variation makes its mean flux uncertain, but it does not make lines.
         variances[:, :2] += (1 - windows.steady[:, None]) * np.vecdot(weights[:, :2], weights[:, :2] @ windows.noise)
-        variances[:, :2] += (np.minimum(_BROAD_ERROR * np.sqrt(best.variance), _BROAD_ERROR) * best.flux)[:, None] ** 2
+        broad = np.minimum(_BROAD_ERROR[0] * np.abs(best.flux), _BROAD_ERROR[1] * pixel * windows.level)
+        variances[:, :2] += (np.minimum(best.variance, 1.0) * broad**2)[:, None]
     flux_error, width_error, held_error, shift_error = np.sqrt(np.where(variances > 0, variances, np.nan)).T
     width_error = width_error / continuum
     significance = best.flux / held_error

@@ -55,8 +55,11 @@ class Solution:
         weights = self.weights[:, result]
         return np.asarray(np.sqrt(np.vecdot(weights, np.matvec(covariance, weights))))
 
-    def towards(self, other: Self, rows: Integers, share: Floats) -> Self:
-        """Moved a share of the way to another solution, which is for these rows alone. A NaN here moves all the way."""
+    def towards(self, other: Self, rows: Integers, share: Floats, leverage: Floats | None = None) -> Self:
+        """Moved a share of the way to another solution, which is for these rows alone. A NaN here moves all the way.
+
+        Where the share s itself follows the difference d between the two, the `leverage` d·ds/dd adds to the errors.
+        """
         chosen = np.flatnonzero(share > 0)
         if not len(chosen):
             return self
@@ -65,6 +68,10 @@ class Solution:
         for name, part in parts.items():
             mine, theirs = part[rows].T, getattr(other, name)[chosen].T
             part[rows] = np.where(np.isnan(mine), theirs, mine + share * (theirs - mine)).T
+        if leverage is not None:
+            results = [FLUX, CONTINUUM]
+            change = (other.weights[chosen] - self.weights[rows])[:, results]
+            parts["weights"][np.ix_(rows, results)] += leverage[chosen, None, None] * change
         return type(self)(**parts)
 
 
@@ -155,7 +162,8 @@ class Problem:
         """Gauss-Newton steps on the windows that have not settled. Each step that turns back halves the later ones."""
         point = np.column_stack([shift, np.broadcast_to(variance, len(shift))])
         low, high = np.array([-REACH, 0.0])[:free], np.array([REACH, self.profiles.variances[-1]])[:free]
-        damping, previous = np.ones((len(shift), free)), np.zeros((len(shift), free))
+        damping: Floats = np.ones((len(shift), free))
+        previous: Floats = np.zeros((len(shift), free))
         rows, problem = np.arange(len(shift)), self
         for _ in range(_MOST_STEPS if len(rows) else 0):
             here = point[rows]

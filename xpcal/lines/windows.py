@@ -4,7 +4,7 @@ With C the covariance and B the continuum's terms, the rows of Z span all that i
 Least squares on Z·y is then generalised least squares on y with a free continuum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -84,8 +84,7 @@ class Windows:
 
     def take(self, rows: Flags | Integers) -> Self:
         """Some of the windows."""
-        *own, _ = vars(self).values()
-        return type(self)(*[*(part[rows] for part in own), self.covariances])
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if name != "covariances"})
 
     def bands_at(self, profiles: Profiles, position: Floats) -> Floats:
         """(n,): `bands`, interpolated."""
