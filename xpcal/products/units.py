@@ -37,6 +37,8 @@ _NAMED = {
     "photnu": "photon/s/cm2/Hz",
 }
 _MAGNITUDE = re.compile(r"(?:m|mag|magnitude)?s?[\s_(\[-]*(ab|st)[\s_-]*(?:mag|magnitude)?s?[)\]]?", re.IGNORECASE)
+_MAGGIES = re.compile(r"(nano|n)?(?:magg(?:y|ies)|mgy)", re.IGNORECASE)
+_PER_APERTURE = re.compile(r"/ ?(spaxel|fib(er|re))$", re.IGNORECASE)
 _LOGARITHM = re.compile(r"(?:log(?:10)?|dex)[\s_]*(.+)", re.IGNORECASE)
 
 
@@ -164,9 +166,11 @@ def common_flux_unit(text: str) -> FluxUnit | None:
         return None
     if match := _MAGNITUDE.fullmatch(text):
         return _MAGNITUDES[match[1].lower()]
+    if match := _MAGGIES.fullmatch(text):
+        return common_flux_unit(f"{10 ** (23 + _AB_ZERO / _PER_DEX):.9f} {'n' * bool(match[1])}Jy")
     if (match := _LOGARITHM.fullmatch(text)) and (unit := common_flux_unit(match[1])) and not unit.per_dex:
         return replace(unit, per_dex=1.0, spelling=f"dex({unit.spelling})", label=f"dex({unit.label})")
-    words = split_words("flam" if text.lower() == "cgs" else text)
+    words = split_words("flam" if text.lower() == "cgs" else _PER_APERTURE.sub("", text))
     if words and len(words.powers) == 1 and words.powers[0][0] in _NAMED:
         named = split_words(_NAMED[words.powers[0][0]])
         words = named and replace(words, powers=named.powers)

@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from tests.in_process import call
 from tests.support import SAMPLES
-from xpcal.errors import DataError
+from xpcal.errors import DataError, GuessWarning
 from xpcal.products.passbands.curve_file import CurveOptions, read_passbands
 
 pytestmark = pytest.mark.filterwarnings("error::xpcal.errors.GuessWarning")
@@ -43,6 +43,11 @@ ONE_CURVE = {
     "chosen columns": ("41 a filter\n" + rows(np.arange(41) + 1, NM, GREEN), {"columns": ("2", "3")}),
     "negative density": ("wl,OD\n" + rows(NM, np.log10(GREEN)), {}),
     "decibels": ("wl,Transmission (dB)\n" + rows(NM, 10 * np.log10(GREEN)), {}),
+    "logarithms": ("wl,log10_T\n" + rows(NM, np.log10(GREEN)), {}),
+    "magnitudes": ("wl,response (mag)\n" + rows(NM, -2.5 * np.log10(GREEN)), {}),
+    "a footer": ("wl,%T\n" + rows(NM, GREEN) + "\nInstrument Cary 5000\nStart (nm),800\n", {}),
+    "a constant beside it": ("AOI,wl,T\n" + rows(NM * 0 + 8, NM, GREEN), {}),
+    "a name that starts with lambda": ("# Wavelength (nm), λ Transmission\n" + rows(NM, GREEN), {}),
     "empty ends": ("wl,T\n390,\n" + rows(NM, GREEN) + "810,\n", {}),
     "names twice": ("X,Y,X,Y\n" + rows(NM + 5, RED, NM, GREEN), {"columns": ("3", "4")}),
     "kcorrect": (
@@ -68,6 +73,7 @@ def test_each_form_of_one_curve(saved, form):
         ("# DETECTOR energy\n", True),
         ("# DETECTOR: photon\n", False),
         ("# An energy-counting curve\n", True),
+        ("# sdss.g\n# energy\n# The g band\n", True),
         ("", None),
     ],
 )
@@ -103,6 +109,9 @@ IS_TOLD = {
     "is it --band-wave-unit um": rows(NM / 1e3, GREEN),
     "column 1 looks like a row number.*--band-columns 2,3": rows(np.arange(41) + 1, NM, GREEN),
     "as an optical density is": rows(NM, -np.log10(GREEN)),
+    "column transmission is used, not total": "wl,transmission,total\n" + rows(NM, GREEN, GREEN * RED),
+    "taken as noise": rows(NM, np.where(NM == 800, -0.05, GREEN)),
+    "not its logarithm": rows(NM, np.log10(GREEN * 100)),
     "3 is left out": rows(NM, GREEN, RED),
     "--band-columns WAVE,RESPONSE": rows(NM, GREEN, RED, RED),
     "99.99 are taken as zero": rows(NM, np.where(NM > 700, 99.99, GREEN)),
@@ -113,6 +122,18 @@ IS_TOLD = {
 def test_a_doubt_is_named(saved, cause):
     with pytest.raises(DataError, match=f"filter.dat.*{cause}"):
         read_passbands(saved(IS_TOLD[cause]), CurveOptions())
+
+
+def test_a_column_called_filter_may_be_a_curve(saved):
+    curves = read_passbands(saved("wl,filter,total\n" + rows(NM, GREEN, RED)), CurveOptions())
+    assert [curve.part for curve in curves] == ["filter", "total"]
+
+
+def test_an_option_that_fits_the_numbers_beats_a_comment_that_does_not(saved):
+    path = saved("# LABX=Lambda [nm]; made by a plotter\n" + rows(NM * 10, GREEN))
+    with pytest.warns(GuessWarning, match="though a comment says nm"):
+        (curve,) = read_passbands(path, CurveOptions(spectra_wave_unit="angstrom"))
+    np.testing.assert_allclose(curve.wavelength, NM)
 
 
 def test_bands_take_their_names(tmp_path, saved):

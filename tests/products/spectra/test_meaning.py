@@ -11,7 +11,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from tests.in_process import call
-from xpcal.errors import DataError, GuessWarning
+from xpcal.errors import DataError, GuessWarning, XpcalWarning
 from xpcal.products.reading import read_batches
 from xpcal.products.spectra.air import to_vacuum
 from xpcal.products.spectra.reader import InternalReader, SpectraReader, load_spectra
@@ -83,6 +83,14 @@ SAYS_ALL = {
     "a unit after any name": "Wvlgth um,Etr W*m-2*um-1\n" + rows(NM / 1e3, FLUX * 1e3, separator=","),
     "a factor in the name": "wl (nm),Flux / 1e-16 (erg/s/cm2/A)\n" + rows(NM, FLAM * 1e16, separator=","),
     "copied cards": "# CUNIT1 = 'um   ' / axis\n# BUNIT = 'W m-2 um-1' / flux\n" + rows(NM / 1e3, FLUX * 1e3),
+    "a list of columns": "# COLUMNS: wave (um), flux (mJy)\n# by night\n" + rows(NM / 1e3, MJY),
+    "commas above spaces": "# wavelength (um), flux (mJy), error\n" + rows(NM / 1e3, MJY, MJY / 50),
+    "nanomaggies": "wl,flux_nanomaggies\n" + rows(NM, 10 ** (0.4 * (22.5 - AB)), separator=","),
+    "a footer": "wl,flux\n" + rows(NM, FLUX, separator=",") + "\nEnd of data\nStart (nm),300\n1 scan of 1\n",
+    "Figaro": 'SET .Z.UNITS = "mJy"\nSET .Z.LABEL = "Flux"\nSET .TABLE.BANDWIDTH = 80\n' + rows(NM, MJY),
+    "cards on lines": "SIMPLE  =       F\nCOMMENT flux in erg/cm2/s/cm\nEND\n" + rows(NM, FLAM * 1e8),
+    "Fortran's exponents": "wl flux (1e99 W/m2/nm)\n"
+    + "".join(f"{nm} {flux * 1e-99:.12E}\n".replace("E", "") for nm, flux in zip(NM, FLUX, strict=True)),
     "a count of the rows": f"{len(NM)} 2\n" + rows(NM, FLUX),
     "a title of two words": "# Flux standard\n" + rows(NM, FLUX),
     "a wavelength of zero": "0 0\n" + rows(NM, FLUX),
@@ -130,6 +138,13 @@ IS_TOLD = {
     "99 are taken as missing": ("wl ABmag\n" + rows(NM, np.where(NM == 600, 99, AB)), {}),
     "speaks of erg": ("# Converted from erg/s/cm2/A. The flux of zero magnitudes is 3631 Jy.\n" + rows(NM, FLUX), {}),
     "carry a factor": ("# fluxes are multiplied by 100\nwl,flux (Jy)\n" + rows(NM, MJY / 10, separator=","), {}),
+    "speaks of normalized": ("wl,flux (normalized)\n" + rows(NM, FLUX, separator=","), {}),
+    "f_lambda is often in flam": ("wl f_lambda\n" + rows(NM, FLAM), {}),
+    "freq_THz is taken for wavelengths": ("freq_THz flux_mJy\n" + rows(3e5 / NM, MJY), {}),
+    "is in THz; convert": ("wl (THz),flux\n" + rows(3e5 / NM, FLUX, separator=","), {"wave_unit": "nm"}),
+    "of which wave_rest is used": ("wave_rest wave_obs flux\n" + rows(NM / 1.1, NM, FLUX), {}),
+    "'gap' is not a number": (rows(NM[:9], FLUX[:9]) + "gap here\n" + rows(NM[9:], FLUX[9:]), {}),
+    "cut short": (rows(NM, FLUX) + "11", {}),
     "skipped as a title": ("600 4.5\n" + rows(NM, FLUX), {}),
     "start again": (rows(NM, FLUX) + rows(NM + 1, FLUX), {}),
     "do not stand together": ("source_id,wl,flux\n" + "".join(f"{n},{nm},1\n" for nm in NM for n in (1, 2, 3)), {}),
@@ -168,10 +183,11 @@ def test_an_option_adds_the_factor_that_a_name_has_no_room_for(read):
         ("wavelength flux ivar\n" + rows(NM, FLUX, ERROR**-2), {}),
         ("wavelength flux variance\n" + rows(NM, FLUX, ERROR**2), {}),
         ("wavelength flux_mJy err_flam\n" + rows(NM, MJY, ERROR * 100), {}),
+        ("wavelength,flux,error (%)\n" + rows(NM, FLUX, ERROR / FLUX * 100, separator=","), {}),
         (rows(ERROR, AB, FLUX, NM), {"columns": ("4", "3", "1")}),
         ("x,a,b,c\n" + rows(NM, AB, FLUX, ERROR, separator=","), {"columns": ("X", "b", "c")}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_errors_come_as_standard_deviations(read, content, options):
     (sed,) = read(content, **options)
@@ -182,6 +198,20 @@ def test_a_third_column_of_bin_widths_gives_no_errors(read):
     for values, unit in ((AB, "abmag"), (FLAM, "flam")):
         (sed,) = read(rows(AA, values, np.full(len(AA), 100)), wave_unit="angstrom", flux_unit=unit)
         assert sed.flux_error is None
+
+
+def test_a_ratio_of_signal_to_noise_gives_no_errors(read):
+    assert read("wl spec signal_to_noise\n" + rows(NM, FLUX, FLUX / ERROR))[0].flux_error is None
+
+
+def test_a_normalised_spectrum_that_keeps_its_unit_is_pointed_out_and_the_sun_is_not(read):
+    def in_flam(level):
+        return "wl,flux (erg/s/cm2/A)\n" + rows(NM, FLUX * 1e15 * level, separator=",")
+
+    with pytest.warns(XpcalWarning, match="if it was normalised"):
+        read(in_flam(1))
+    with warnings.catch_warnings(action="error"):
+        read(in_flam(190))
 
 
 def test_air_comes_to_vacuum_as_the_lines_of_hydrogen_and_sodium_do():

@@ -63,7 +63,8 @@ def _container(stream: Stream) -> tuple[str, Stream]:
     if stream.folder:
         return "parquet_folder", stream
     head = stream.peek(foreign.HEAD_BYTES)
-    if head.startswith(b"SIMPLE  ="):
+    # Some tables of text, such as Koester's models, start with header cards on lines of their own.
+    if head.startswith(b"SIMPLE  =") and b"\n" not in head[:82]:
         return "fits", stream
     if head.startswith(b"PAR1"):
         return "parquet", stream

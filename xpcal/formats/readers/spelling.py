@@ -12,6 +12,8 @@ SPREADSHEET_CELL = 32_767
 """Characters at which spreadsheets cut a cell."""
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_FORTRAN_NUMBER = re.compile(r"([+-]?\d?\.\d{2,})([+-][1-3]\d\d)")
+"""Fortran drops the letter from an exponent of three digits."""
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ",."}
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u202f](?=\d{3})")
@@ -38,7 +40,7 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether a cell is one number, with a decimal point or a decimal comma."""
-    return bool(_NUMBER.fullmatch(text) or _COMMA_NUMBER.fullmatch(text))
+    return bool(_NUMBER.fullmatch(text) or _COMMA_NUMBER.fullmatch(text) or _FORTRAN_NUMBER.fullmatch(text))
 
 
 def shows_decimal_comma(text: str) -> bool:
@@ -56,6 +58,8 @@ def parse_number(text: str, decimal_comma: bool = False) -> float:
         raise BadCell(f"{excerpt(text)} may have a decimal mark or a thousands separator; write plain numbers")
     if decimal_comma and _COMMA_NUMBER.fullmatch(plain):
         plain = plain.replace(",", ".")
+    if match := _FORTRAN_NUMBER.fullmatch(plain):
+        plain = f"{match[1]}e{match[2]}"
     if not _NUMBER.fullmatch(plain):
         raise BadCell(f"{excerpt(text)} is not a number; mend it or leave the cell empty")
     return float(plain.lower().replace("d", "e"))

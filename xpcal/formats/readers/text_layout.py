@@ -102,6 +102,8 @@ def _search(head: bytes) -> Layout | None:
     layout, above, body = None, None, []
     for start, is_comment in _candidate_lines(head):
         layout = _named_layout(head, start, is_comment)
+        if layout and _is_title(head, layout):
+            layout = None
         if not layout and not is_comment:
             layout = _numeric_layout(head, start, above)
             body.append(start)
@@ -113,6 +115,16 @@ def _search(head: bytes) -> Layout | None:
     if layout and len(layout.names) >= limits.COLUMNS and _is_too_wide(head, layout, [*body, start]):
         raise TooManyColumns
     return layout
+
+
+def _is_title(head: bytes, layout: Layout) -> bool:
+    """Whether words that could be names stand above more words, and those above numbers in other columns."""
+    if layout.delimiter != " " or not (numbers := _FIRST_NUMBERS.search(head, layout.start, _SHORT_HEADER * 4)):
+        return False
+    widths = {len(line.split()) for line in numbers[0].splitlines()}
+    is_apart = not re.search(rb"(?m)^[ \t]*[-+.]?\d", head[layout.start : numbers.start()])
+    is_block = is_all_numbers(numbers[0]) and len(widths) == 1 and 1 < min(widths) != len(layout.names)
+    return is_block and is_apart and bool(head[layout.start : numbers.start()].strip())
 
 
 def _is_too_wide(head: bytes, layout: Layout, starts: list[int]) -> bool:

@@ -23,6 +23,7 @@ _UNIT = re.compile(
 )
 _LITTLE_WORDS = frozenset({"of", "the", "for", "from", "in", "is", "are", "and", "with", "at", "by", "vs", "vs."})
 _NUMBERED = re.compile(r"(?:col(?:umn)?\.?\s*#?\s*\(?(\d+)\)?\s*[-:=.)]?|\(?(\d+)[:.)]?\s)\s*([^\W\d].*)", re.I)
+_LIST_OF_COLUMNS = re.compile(r"/?(?:columns|fields)\s*[:=]\s*(.+)", re.IGNORECASE)
 _KEYWORD = re.compile(r"([\w.-]+)\s*[:=]\s*(.*)")
 _COMMENT_LINES = re.compile(rb"(?:\s*#[^\r\n]*)*")
 
@@ -92,7 +93,10 @@ def _descriptions(notes: list[str], names: Sequence[str]) -> dict[str, str]:
         for number, match in numbered.items()
         if 1 <= number <= len(names) and (is_list or match[1])
     }
-    for cells in (re.split(r"\s*[,;|\t]\s*|\s{2,}", notes[-1]), spaced_names(notes[-1])):
-        if not found and len(cells) == len(names) and is_unit_row(cells[:1]):
+    line = next((match[1] for note in notes if (match := _LIST_OF_COLUMNS.fullmatch(note))), notes[-1])
+    for cells in (re.split(r"\s*[,;|\t]\s*|\s{2,}", line), spaced_names(line)):
+        if found or len(cells) != len(names):
+            continue
+        if is_unit_row(cells[:1]) or (Field(0, cells[0]).key in fields.WAVELENGTH and not is_prose(cells)):
             found = dict(zip(names, cells, strict=True))
     return found

@@ -14,6 +14,7 @@ from xpcal.formats.readers import fields, spelling
 from xpcal.formats.readers.containers import open_tables
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, Chunk, TableInput
+from xpcal.formats.readers.text_footer import without_footer
 from xpcal.observables import join_ids
 
 _TRUE = frozenset({"1", "1.0", "true", "t", "yes", "y", "variable"})
@@ -42,6 +43,17 @@ class LoadedTable:
     def holds_numbers(self, column: Field) -> bool:
         """Whether any cell of a column is a number."""
         return any(np.isfinite(replace(chunk, problems={}).numbers(column)).any() for chunk in self._chunks)
+
+    def distinct_numbers(self, column: Field) -> int:
+        """How many different numbers a column has."""
+        values = np.concatenate([replace(chunk, problems={}).numbers(column) for chunk in self._chunks])
+        return len(np.unique(values[np.isfinite(values)]))
+
+    def without_footer(self) -> "LoadedTable":
+        """For a table that starts with two columns of numbers: the rows less any text below them."""
+        if len(self.header.fields) < 2:
+            return self
+        return replace(self, _chunks=[*self._chunks[:-1], without_footer(self._chunks[-1], *self.header.fields[:2])])
 
     def ids(self) -> AnyArray:
         """The source ids: int64 if all are numbers, and otherwise text."""

@@ -9,7 +9,6 @@ import numpy as np
 from xpcal.arrays import Floats
 from xpcal.errors import DataError, guess
 from xpcal.formats.files.streams import label_of
-from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.formats.readers.spelling import BadCell
@@ -18,15 +17,13 @@ from xpcal.products.finding import tables_of_kind
 from xpcal.products.kinds import Kind
 from xpcal.products.lists.loaded import load_rows
 from xpcal.products.passbands import curve_checks
-from xpcal.products.passbands.curve_columns import curve_columns
+from xpcal.products.passbands.curve_columns import band_column, curve_columns
 from xpcal.products.spectra.air import to_vacuum
-from xpcal.products.spectra.columns import find_column, with_role
+from xpcal.products.spectra.columns import check_axis, find_column, with_role
 from xpcal.products.spectra.names import Role
 from xpcal.products.spectra.settling import Settled, settle
 from xpcal.products.spectra.statements import AIR, Weight, detector_statement, medium_of, wave_statements
 from xpcal.products.spectra.wavelengths import in_nanometres, order_of_samples
-
-_BAND_NAMES = ("band", "filter", "filter_name", "band_name", "passband", "channel")
 
 
 @dataclass(frozen=True)
@@ -94,8 +91,8 @@ def read_passbands(path: str, options: CurveOptions) -> list[PassbandFile]:
 
 def passbands_in(table: TableInput, options: CurveOptions) -> Iterator[PassbandFile]:
     """The curves of one open table."""
-    rows = load_rows(table)
-    band = table.find(*_BAND_NAMES, *fields.SOURCE_ID)
+    rows = load_rows(table).without_footer()
+    band = band_column(rows)
     pairs = curve_columns(rows, band, options.columns)
     for grid, column in pairs:
         wave = _wave_unit(table, grid, options)
@@ -120,6 +117,7 @@ def passbands_in(table: TableInput, options: CurveOptions) -> Iterator[PassbandF
 
 def _wave_unit(table: TableInput, grid: Field, options: CurveOptions) -> Settled[units.WaveUnit]:
     option, is_shared = options.wave_unit or options.spectra_wave_unit, not options.wave_unit
+    check_axis(table, grid, bool(options.wave_unit or options.columns))
     return settle(table.label, wave_statements(table, grid), option, "--band-wave-unit", units.wave_unit, is_shared)
 
 
@@ -139,12 +137,15 @@ def _curve(
     order = order_of_samples(table.label, wavelength)
     wavelength, values = wavelength[order], values[order]
     response = curve_checks.as_response(table, column, values)
-    scale = curve_checks.wave_scale(table.label, wavelength, response, wave, is_shared=not options.wave_unit)
+    scale = curve_checks.wave_scale(
+        table.label, wavelength, response, wave, options.wave_unit, options.spectra_wave_unit
+    )
     nanometres = in_nanometres(wavelength, scale, response)
-    curve_checks.check_response(nanometres, response)
+    curve_checks.check_response(table.label, nanometres, response)
     if medium_of(table, grid) == AIR:
         nanometres = to_vacuum(nanometres)
-    took_unit = scale not in (None, 1.0) and not wave.statement and not options.wave_unit
+    is_stated = wave.statement and wave.unit and wave.unit.nanometres == scale
+    took_unit = scale not in (None, 1.0) and not is_stated and not options.wave_unit
     return PassbandFile(
         table.stem, nanometres, np.maximum(response, 0.0), _counts_energy(table, column, options), "", took_unit
     )

@@ -9,8 +9,17 @@ from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.formats.writers.output_table import CORRELATIONS
 from xpcal.products.spectra.lost_grid import stated_grid
-from xpcal.products.spectra.names import ERRORS, FLUXES, WAVELENGTHS, Role, is_unnamed, meaning_in
+from xpcal.products.spectra.names import ERRORS, FLUXES, WAVELENGTHS, Role, description_of, is_unnamed, meaning_in
 from xpcal.products.spectra.samples import SampleFields
+from xpcal.products.unit_words import plain_spelling
+from xpcal.products.units import common_wave_unit
+
+_WHICH_WAVELENGTH = re.compile(r"(?<![a-z])(?:rest|obs|min|max|lo|hi)")
+_RECIPROCAL_UNIT = re.compile(r"(?i)[kmgtp]?hz|[km]?ev|cm\^?-1|1 ?/ ?(cm|um|micron)|(um|micron)\^?-1|inversemicrons?")
+_OTHER_AXIS = re.compile(
+    r"(freq(uency)?|nu|wave_?n(umber|um|o)?|energy|time|[mhb]?jd|date|phase|pix(el)?s?|channel|index|vel(ocity)?"
+    r"|[tg]hz|ev)(_|$)"
+)
 
 
 def column_words(given: str | Sequence[str | int] | None) -> tuple[str, ...]:
@@ -55,6 +64,26 @@ def wavelength_column(table: TableInput) -> Field | None:
     return next((column for column in columns if "vac" in column.key), columns[0] if columns else None)
 
 
+def point_out_other_wavelengths(table: TableInput, grid: Field, option: str) -> None:
+    """Say which is used of two columns such as `wave_rest` and `wave_obs`. Two units, or two media, are no rivals."""
+    if grid.key in fields.WAVELENGTH:
+        return
+    columns = with_role(table, WAVELENGTHS, plain=False)
+    said = [f"{column.name} {description_of(table, column)}" for column in columns]
+    if grid in columns and len({tuple(_WHICH_WAVELENGTH.findall(text.lower())[:1]) for text in said}) > 1:
+        guess(
+            f"{table.label}: has several columns of wavelengths, of which {grid.name} is used; {option} picks another"
+        )
+
+
+def check_axis(table: TableInput, grid: Field, is_confirmed: bool) -> None:
+    """Refuse frequencies and the like, and doubt a column named for something else, unless an option confirms it."""
+    if _RECIPROCAL_UNIT.fullmatch(unit := plain_spelling(grid.unit)):
+        raise DataError(f"{table.label}: column {grid.name} is in {unit}; convert it to wavelengths, in nm or angstrom")
+    if not is_confirmed and _OTHER_AXIS.match(grid.key) and not common_wave_unit(unit):
+        guess(f"{table.label}: column {grid.name} is taken for wavelengths; if it holds them, call it wavelength")
+
+
 def spectrum_fields(table: TableInput, words: Sequence[str] = ()) -> SampleFields:
     """Where a table has its spectra: in the columns of `--columns`, or by their names, or else by their order."""
     source_id = table.find(*fields.SOURCE_ID)
@@ -81,6 +110,7 @@ def spectrum_fields(table: TableInput, words: Sequence[str] = ()) -> SampleField
             f"{table.label}: cannot tell which of its {len(table.fields)} columns ({table.describe_columns()}) hold "
             "the spectrum; give --columns WAVE,FLUX[,ERROR], by name or by number from 1"
         )
+    point_out_other_wavelengths(table, grid, "--columns")
     return SampleFields(grid, value, error, correlations, source_id)
 
 
@@ -106,6 +136,8 @@ def _by_order(
     value, *rest = others
     if not rest:
         return value, error
+    if re.match(r"signal_?(to_?)?noise|s[/_]?nr?$", rest[0].key):
+        return value, None
     if re.search(r"col3|err|sig|unc|std", rest[0].key):
         return value, rest[0]
     if is_named:

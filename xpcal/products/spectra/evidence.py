@@ -29,6 +29,7 @@ _LIKELY_MAGNITUDES = (-5.0, 23.0)
 """AB. Brighter is the Sun, a star's surface or a normalised SED. Vega's f_ν in cgs, read as W/m2/nm, gives 23.5."""
 _POSSIBLE_MAGNITUDES = (-5.0, 35.0)
 """AB, from brighter than Sirius to fainter than any image reaches."""
+_NO_SOURCE = (-24.0, -14.0)  # AB
 _AB_ZERO_POINT = -56.1  # mag, for W m⁻² Hz⁻¹
 _LARGEST_CGS = 1e-15
 """erg s⁻¹ cm⁻² Hz⁻¹ is AB = -11, and the same number of janskys is AB = 46."""
@@ -87,14 +88,16 @@ def typical_value(wavelength: Floats, values: Floats) -> float:
 
 def odd_size(wavelength: Floats, flux: Floats, is_stated: bool = False) -> str:
     """Why fluxes in W m⁻² nm⁻¹ are unlike those of a star, or nothing. A stated unit is given more room."""
-    typical, middle = typical_value(wavelength, flux), sum(GAIA_RANGE) / 2
-    if not typical > 0:
-        return ""
-    magnitude = _AB_ZERO_POINT - 2.5 * (math.log10(typical) + math.log10(middle**2 / LIGHT_SPEED))
+    magnitude = _rough_magnitude(wavelength, flux)
     brightest, faintest = _POSSIBLE_MAGNITUDES if is_stated else _LIKELY_MAGNITUDES
     if magnitude < brightest:
         return "far brighter than any star in the night sky"
     return "far fainter than Gaia sees" if magnitude > faintest else ""
+
+
+def look_normalised(wavelength: Floats, flux: Floats) -> bool:
+    """Whether fluxes in W m⁻² nm⁻¹ are brighter than the Moon and fainter than the Sun, as values near 1 flam are."""
+    return _NO_SOURCE[0] < _rough_magnitude(wavelength, flux) < _NO_SOURCE[1]
 
 
 def look_like_magnitudes(values: Floats) -> bool:
@@ -133,6 +136,14 @@ def fill_values(values: Floats, are_magnitudes: bool) -> list[float]:
     filled = np.isin(values, [*_FILL_VALUES, *np.array(_FILL_VALUES, np.float32).tolist()])
     is_apart = not (values[~filled] < _FILL_VALUES[0] / 2).any()
     return sorted(set(values[filled].tolist())) if is_apart else []
+
+
+def _rough_magnitude(wavelength: Floats, flux: Floats) -> float:
+    """AB, or NaN if there is no light."""
+    typical, middle = typical_value(wavelength, flux), sum(GAIA_RANGE) / 2
+    if not typical > 0:
+        return math.nan
+    return _AB_ZERO_POINT - 2.5 * (math.log10(typical) + math.log10(middle**2 / LIGHT_SPEED))
 
 
 def _middles(wavelength: Floats, values: Floats) -> tuple[float, float]:

@@ -10,13 +10,13 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Floats
-from xpcal.errors import guess
-from xpcal.formats.readers.fields import Field
+from xpcal.errors import guess, warn
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.formats.readers.spelling import BadCell
 from xpcal.products import units
 from xpcal.products.spectra import evidence
 from xpcal.products.spectra.air import to_vacuum
+from xpcal.products.spectra.columns import check_axis
 from xpcal.products.spectra.names import ERRORS, Role, is_unnamed, meaning_in
 from xpcal.products.spectra.samples import SampleFields
 from xpcal.products.spectra.settling import Settled, settle
@@ -59,6 +59,7 @@ class Interpretation:
     flux: Settled[FluxUnit]
     error: FluxUnit | None
     """If the errors have a unit of their own."""
+    error_in_percent: bool
     in_air: bool
     grid_role: Role | None
     value_role: Role | None
@@ -73,6 +74,8 @@ class Interpretation:
         """Raises `DataError` for a unit that cannot be read."""
         label, is_signed = table.label, "xpcal_version" in table.meta
         is_own = is_signed or [column.key for column in table.fields[:3]] == ["source_id", "wavelength", "flux"]
+        if found.grid:
+            check_axis(table, found.grid, given.has_columns)
         statements = wave_statements(table, found.grid)
         quiet = is_signed or given.shares_wave_unit
         wave = settle(label, statements, given.wave_unit, "--wave-unit", units.wave_unit, quiet)
@@ -92,13 +95,15 @@ class Interpretation:
             role = meaning_in(table, found.error).role
             is_assumed = is_unnamed(found.error) and not given.has_columns
             error_role = role if role in ERRORS else None if is_assumed else Role.ERROR
+        in_percent = found.error is not None and found.error.unit.lower() in ("%", "percent")
         return cls(
             label,
             given,
             is_own,
             wave,
             flux,
-            _error_unit(table, found.error, found.value, given) if found.error and error_role is Role.ERROR else None,
+            _error_unit(table, found, given) if error_role is Role.ERROR and not in_percent else None,
+            in_percent,
             medium == AIR or (given.air and medium is None),
             meaning_in(table, found.grid).role if found.grid else None,
             meaning_in(table, found.value).role,
@@ -126,7 +131,9 @@ class Interpretation:
             values = np.where(np.isin(values, filled), np.nan, values)
         errors = None if errors is None else self._errors(grid, errors, unit)
         flux, flux_error = unit.to_ours(wavelength, values, errors)
-        if self.error and errors is not None and not self.error.per_dex:
+        if self.error_in_percent and errors is not None:
+            flux_error = np.abs(flux) * errors / 100
+        elif self.error and errors is not None and not self.error.per_dex:
             flux_error = errors * self.error.factor(wavelength)
         elif self.error and errors is not None:
             flux_error = self.error.to_ours(wavelength, self.error.from_ours(wavelength, flux)[0], errors)[1]
@@ -180,6 +187,12 @@ class Interpretation:
                 guess(
                     f"{self.label}: is read in {statement.text}, as a comment says, and so is {odd}; {_ANY_FLUX_UNIT}"
                 )
+        elif statement and not (self.given.any_scale or self.is_own or unit.label.startswith("W/")):
+            if evidence.look_normalised(wavelength, unit.to_ours(wavelength, values)[0]):
+                warn(
+                    f"{self.label}: is read in {statement.text}, as it says, and so is far brighter than any star in "
+                    "the night sky; if it was normalised, only its colours mean anything"
+                )
         elif not statement and not _agrees(role, self.value_name, unit):
             option = f"--flux-unit {self.given.flux_unit}"
             guess(f"{self.label}: is read with {option}, though its column is called {self.value_name}")
@@ -213,6 +226,8 @@ class Interpretation:
             return f"it speaks of {self.flux_word}; {_ANY_FLUX_UNIT}"
         if not self.given.any_scale and (odd := evidence.odd_size(wavelength, values)):
             return f"that makes it {odd}; {_ANY_FLUX_UNIT}"
+        if not self.given.any_scale and self.value_name in ("f_lambda", "flambda", "f_lam"):
+            return f"a column called {self.value_name} is often in flam; {_ANY_FLUX_UNIT}"
         return f"its wavelengths are not in nm; {_ANY_FLUX_UNIT}" if scale not in (None, 1.0) else ""
 
     def _errors(self, grid: Floats, errors: Floats, unit: FluxUnit) -> Floats | None:
@@ -231,8 +246,8 @@ class Interpretation:
         return errors
 
 
-def _error_unit(table: TableInput, error: Field, value: Field, given: Given) -> FluxUnit | None:
-    if error.unit == value.unit and error.unit:
+def _error_unit(table: TableInput, found: SampleFields, given: Given) -> FluxUnit | None:
+    if not (error := found.error) or (error.unit == found.value.unit and error.unit):
         return None
     statements = flux_statements(table, error, own_only=True)
     settled = settle(table.label, statements, given.flux_unit, "--flux-unit", units.flux_unit, quiet=True)

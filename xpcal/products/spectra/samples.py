@@ -16,6 +16,7 @@ from xpcal.formats.readers import fields
 from xpcal.formats.readers.cells import TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import BadRow, Chunk, TableInput
+from xpcal.formats.readers.text_footer import without_footer
 from xpcal.formats.writers.output_table import CORRELATIONS, Column, Verbatim
 from xpcal.products.choice import table_id
 from xpcal.products.spectra.lost_grid import stated_grid
@@ -85,6 +86,8 @@ def read_samples(table: TableInput, found: SampleFields, keep: Sequence[Field] =
     for chunk in table.chunks([*found.columns, *keep]):
         if not chunk.size:
             return
+        if found.grid and not found.source_id:
+            chunk = without_footer(chunk, found.grid, found.value)
         if not found.grid and found.common_grid is None:
             found = replace(found, common_grid=_assumed_grid(chunk, found))
         ids = chunk.ids(found.source_id) if found.source_id else np.array([table_id(table)], object).repeat(chunk.size)

@@ -19,7 +19,10 @@ _WAVE_KEYS = (
     "wavelengthunit",
     "wavelength_units",
     "wave_unit",
+    "wave_units",
     "waveunit",
+    "wl_unit",
+    "wl_units",
     "sampling_unit",
     "wavunit",
     "xunit",
@@ -43,7 +46,7 @@ _WAVE_MENTION = re.compile(
     rf"(?i)(?:\b{_WAVE_WORD}|\bunits?\b){_FILLER}[\s:=,(\[/_]+({_LENGTH})(?![\w^/*-]| [a-z]+ of)"
 )
 _ANY_LENGTH = re.compile(rf"(?i)(?<![\w/.^*-])(?<!\d )(?<!per )({_LENGTH})(?![\w^/*-])")
-_FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|flam|fnu|phot|\b[munk]?w|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
+_FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|magg|flam|fnu|phot|\b[munk]?w|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
 _ABOUT_FLUX = re.compile(r"(?i)flux|unit|col|irradiance|wave|lam|spectr|f_?nu|\bin\b")
 _NOT_THIS_FILE = re.compile(
     r"(?i)\b(from|originally|was|were|not|at|zero[ -]?point)\W*$|normali[sz]ed to|(?<![\w-])[\d.]+ $"
@@ -54,6 +57,7 @@ _RESCALED = re.compile(
     rf"(?i)flux.*\b(?:(?:multiplied|divided|scaled) by (?:a factor of )?\d|units of {_POWER_OF_TEN})"
 )
 _OTHER_FLUX = re.compile(r"(?i)(?<![a-z])(ergs?|cgs|[mun]?jy|janskys?|f_?nu|flam|photlam|ab[ _]?mag\w*)(?![a-z])")
+_NO_SCALE = re.compile(r"(?i)(norm(ali[sz]ed)?|arb(itrary|\.)?|rel(ative|\.)?)( units?| flux)?|a\.u\.")
 _LONGEST_UNIT = 10
 """Words."""
 _IN_MEDIUM = re.compile(
@@ -105,7 +109,7 @@ def flux_statements(table: TableInput, column: Field, own_only: bool = False) ->
     """The units of flux that a file names, the surest first. `own_only` leaves out those of the file as a whole."""
     if (match := _FACTOR_IN_NAME.fullmatch(plain_spelling(column.name))) and not column.declared_unit:
         yield Statement(f"{column.unit} x {match[1]}", Weight.LABEL, f"column {column.name}")
-    if units.is_given(column.unit):
+    if units.is_given(column.unit) and not _NO_SCALE.fullmatch(column.unit):
         yield Statement(column.unit, Weight.DECLARED, f"column {column.name}")
     # A column may be called flam or fnu for what it is, and yet be in another unit.
     if (unit := meaning_of(column.name).unit) and column.name.lower() not in ("flam", "fnu"):
@@ -120,6 +124,8 @@ def flux_statements(table: TableInput, column: Field, own_only: bool = False) ->
 
 def flux_word(table: TableInput, column: Field) -> str:
     """A word in the column's name or the comments, such as erg or Jy, that belongs to another unit than ours."""
+    if _NO_SCALE.fullmatch(column.unit):
+        return f"{column.unit} values"
     text = " ".join([column.name, description_of(table, column), *comments_of(table)])
     return match[1] if (match := _OTHER_FLUX.search(text)) else ""
 
@@ -159,6 +165,8 @@ def detector_statement(table: TableInput, column: Field) -> Statement | None:
         return Statement("energy", Weight.LABEL, f"column {column.name}")
     lines = [description_of(table, column), *comments_of(table)]
     found = {"".join(pair).lower().split()[-1] for line in lines for pair in _COUNTS.findall(line)}
+    # CIGALE's filters have the bare word on a line of its own.
+    found |= {"energy", "photon"} & {line.lower() for line in lines}
     return Statement(found.pop(), Weight.REMARK, "a comment") if len(found) == 1 else None
 
 
