@@ -9,6 +9,7 @@ import grp
 import json
 import os
 import pwd
+import re
 import shutil
 import signal
 import socket
@@ -29,6 +30,7 @@ Tables = dict[str, tuple[pd.DataFrame, dict[str, str]]]
 """The rows of each table of the schema gaiadr3, and the SQL type of each column."""
 
 _GUARD = Path(__file__).parent.parent / "tests/guard/sitecustomize.py"
+_OBSOLETE_OPERATOR = re.compile(r"CREATE OPERATOR @ \([^)]*RIGHTARG += smoc,[^)]*\);")
 _SETTINGS = """[general]
 rootDir: {folder}/dachs
 group: {group}
@@ -81,7 +83,8 @@ def dachs_server(tables: Tables) -> Iterator[str]:
                 raise SystemExit((folder / "log.txt").read_text()[-4000:])
 
         require(passes("initdb", "--no-sync", "--auth=trust", "database"))
-        stack.enter_context(_running(["postgres", "-F", "-D", "database", "-k", name, "-h", ""], options))
+        server = ["postgres", "-F", "-D", "database", "-k", name, "-h", "", *_mended_pgsphere(folder, programs)]
+        stack.enter_context(_running(server, options))
         require(_comes_true(lambda: passes("pg_isready")) and passes("createdb", "gavo"))
         require(passes("dachs", "init", "--dsn", f"dbname=gavo host='{name}'"))
         _write_resource(folder / "dachs/inputs/gaiadr3", tables)
@@ -89,6 +92,22 @@ def dachs_server(tables: Tables) -> Iterator[str]:
         stack.enter_context(_running(["dachs", "serve", "debug"], options))
         require(_comes_true(lambda: _is_listening(port)))
         yield f"http://127.0.0.1:{port}"
+
+
+def _mended_pgsphere(folder: Path, programs: Path) -> list[str]:
+    """PostgreSQL's options for a copy of pgSphere's script without two obsolete operators, if it has those.
+
+    PostgreSQL 15.20 refuses them, and pgSphere has since dropped them (postgrespro/pgsphere, pull request 92).
+    The setting extension_destdir is Debian's.
+    """
+    installed = Path("/usr/share/postgresql", programs.parent.name, "extension")
+    scripts = {path.name: path.read_text() for path in installed.glob("pg_sphere*")}
+    if not any(map(_OBSOLETE_OPERATOR.search, scripts.values())):
+        return []
+    (copy := folder / installed.relative_to("/")).mkdir(parents=True)
+    for name, script in scripts.items():
+        (copy / name).write_text(_OBSOLETE_OPERATOR.sub("", script))
+    return ["-c", f"extension_destdir={folder}"]
 
 
 def _write_resource(folder: Path, tables: Tables) -> None:
