@@ -11,7 +11,7 @@ import numpy as np
 from xpcal.formats.readers.input_table import Origins
 from xpcal.formats.writers.output_table import Column, Table, Verbatim
 from xpcal.formats.writers.schema import join_columns
-from xpcal.observables import InternalSpectra, Spectra, join_ids
+from xpcal.observables import InternalSpectra, Spectra, Xp, join_ids, join_xp
 from xpcal.products.reading import Batch
 
 _GRIDS = {Spectra: "wavelength", InternalSpectra: "u"}
@@ -19,12 +19,13 @@ _GRIDS = {Spectra: "wavelength", InternalSpectra: "u"}
 
 def size_of(batch: Batch[Any]) -> int:
     """About how many bytes its arrays take."""
-    own = batch.data.columns if isinstance(batch.data, Table) else vars(batch.data)
-    return sum(getattr(part, "nbytes", 0) for part in (*own.values(), *batch.kept.values()))
+    holders = batch.data.bands.values() if isinstance(batch.data, Xp) else [batch.data]
+    own = [each.columns if isinstance(each, Table) else vars(each) for each in holders]
+    return sum(getattr(part, "nbytes", 0) for parts in (*own, batch.kept) for part in parts.values())
 
 
 def merged_batches(batches: Sequence[Batch[Any]]) -> list[Batch[Any]]:
-    """The same sources in the same order, with neighbours that hold spectra on one grid as one batch."""
+    """The same sources in the same order, with neighbours that hold XP, or spectra on one grid, as one batch."""
     if len(batches) == 1:
         return list(batches)
     return [_merged(list(run)) for _, run in groupby(batches, _batch_layout)]
@@ -45,6 +46,8 @@ def _column_layouts(columns: dict[str, Column]) -> list[Hashable]:
 
 
 def _batch_layout(batch: Batch[Any]) -> object:
+    if isinstance(batch.data, Xp) and len(batch.rows):
+        return batch.table_index, _column_layouts(batch.kept), batch.kept_units
     if (grid := _GRIDS.get(type(batch.data))) is None or not len(batch.rows):
         return object()
     if not np.abs(batch.data.flux).min(initial=1.0) > 0:
@@ -65,24 +68,30 @@ def _end_to_end(parts: list[Column]) -> Column:
     return np.concatenate(parts) if type(parts[0]) is np.ndarray else join_columns(parts)  # type: ignore[arg-type]
 
 
+def _merged_data(parts: list[Any]) -> Any:
+    if isinstance(first := parts[0], Xp):
+        return join_xp(parts)
+    arrays = {
+        name: (join_ids if name == "source_id" else np.concatenate)([getattr(each, name) for each in parts])
+        for name, part in vars(first).items()
+        if part is not None and name != _GRIDS[type(first)]
+    }
+    return replace(first, **arrays)
+
+
 def _merged(batches: list[Batch[Any]]) -> Batch[Any]:
     first = batches[0]
     if len(batches) == 1:
         return first
-    arrays = {
-        name: (join_ids if name == "source_id" else np.concatenate)([getattr(batch.data, name) for batch in batches])
-        for name, part in vars(first.data).items()
-        if part is not None and name != _GRIDS[type(first.data)]
-    }
     return replace(
         first,
-        data=replace(first.data, **arrays),
+        data=_merged_data([batch.data for batch in batches]),
         rows=np.concatenate([batch.rows for batch in batches]),
         kept={name: _end_to_end([batch.kept[name] for batch in batches]) for name in first.kept},
         rejected=[bad for batch in batches for bad in batch.rejected],
         notes=sum((batch.notes for batch in batches), Counter()),
         share_read=batches[-1].share_read,
-        origins=Origins.joined([Origins.of(batch.label, len(batch.rows)) for batch in batches]),
+        origins=Origins.joined([batch.origins or Origins.of(batch.label, len(batch.rows)) for batch in batches]),
         table_indices=np.repeat([batch.table_index for batch in batches], [len(batch.rows) for batch in batches]),
     )
 

@@ -20,6 +20,8 @@ ParseBundle = Callable[[], list[Batch[Any]]]
 _BUNDLE_SOURCES = 128
 _BUNDLE_BYTES = CHUNK_BYTES // 4
 """A bundle is closed at either size: by then its fixed costs are small, and other threads may be waiting for work."""
+_GATHERED_BYTES = 2 * CHUNK_BYTES
+"""For a job that gathers: 1,024 sources with one band's correlations."""
 
 
 def feed(
@@ -38,17 +40,18 @@ def feed_bundles(
 ) -> Iterator[tuple[int, ParseBundle]]:
     """As `feed`, but each function gives several batches, which `Job.run_bundle` takes.
 
-    The batches of small tables are parsed in this thread and gathered. If reading fails, those before the fault
-    come first.
+    The batches of small tables, and all those of a job that gathers, are parsed in this thread and gathered. If
+    reading fails, those before the fault come first.
     """
     held: list[Batch[Any]] = []
     last = sources = size = 0
-    most = min(_BUNDLE_SOURCES, job.max_rows)
+    most = job.max_rows if job.gathers else min(_BUNDLE_SOURCES, job.max_rows)
+    most_bytes = _GATHERED_BYTES if job.gathers else _BUNDLE_BYTES
     try:
         for index, parse, may_be_small in _parses(job, inputs, keep, found):
-            batch = parse() if may_be_small else None
+            batch = parse() if may_be_small or job.gathers else None
             count, own_size = (len(batch.rows) or 1, size_of(batch)) if batch else (most, 0)
-            if held and (sources + count > most or size + own_size > _BUNDLE_BYTES):
+            if held and (sources + count > most or size + own_size > most_bytes):
                 yield last, partial(merged_batches, held)
                 held, sources, size = [], 0, 0
             if batch:

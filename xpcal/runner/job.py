@@ -39,6 +39,9 @@ class Job:
     """Columns of the input or of a joined table that `compute` reads from `batch.given`."""
     prepare: Callable[[Batch[Any]], Batch[Any]] | None = None
     """What the runner does to a batch before `run`: it joins other columns, and fills `given`."""
+    gathers: bool = False
+    """Whether batches of XP are joined up to `max_rows`, for a `compute` that makes many small calls of NumPy.
+    They are then parsed by the thread that reads them, so that their text is not held."""
 
     @property
     def max_rows(self) -> int:
