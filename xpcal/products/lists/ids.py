@@ -28,6 +28,7 @@ _ID_COLUMNS = (
     "star",
 )
 _HEAD_BYTES = limits.MB
+_TITLE_LINES = 10
 _DECLARED_TABLE = re.compile(rb"SIMPLE  =|PAR1|\s*<|# *%ECSV")
 _IDS_WITH_COMMAS = re.compile(r"\d+(\s*,\s*\d+)+,?")
 
@@ -71,13 +72,23 @@ def _is_title(line: str) -> bool:
     return Field(0, clean_name(line)).key in _ID_COLUMNS
 
 
+def _header_line(lines: Sequence[str]) -> int:
+    """The number of the line that says `source_id` alone, below a title; or 0. The title has no Gaia ids."""
+    for number, line in enumerate(lines[:_TITLE_LINES], 1):
+        if Field(0, clean_name(line.strip().rstrip(",;"))).key in fields.SOURCE_ID:
+            return number
+        if re.fullmatch(r"(?i)(gaia e?dr3 )?\d+", clean_name(line)):
+            break
+    return 0
+
+
 def _is_table(stream: Stream) -> bool:
     """Whether the stream starts as a table does. Names may hold spaces, so spaces alone do not make columns."""
     head = stream.peek(_HEAD_BYTES)
     if _DECLARED_TABLE.match(head) or b"\0" in head:
         return True
     lines = [line for line in map(str.strip, decode(head).splitlines()) if line and not line.startswith("#")]
-    if not lines or _is_title(lines[0]):
+    if not lines or _is_title(lines[0]) or _header_line(lines):
         return False
     try:
         table = next(stream_tables(stream.inner(io.BytesIO(head))))
@@ -107,8 +118,10 @@ def _ids_in_tables(tables: Iterator[TableInput]) -> Iterator[SourceId]:
 
 def _ids_on_lines(stream: Stream) -> Iterator[SourceId]:
     first = True
-    for number, line in enumerate(decode(stream.read_all()).rstrip("\x1a").splitlines(), 1):
-        text = re.sub(r"(^|\s)#(?!N/A).*", "", line).strip().rstrip(",;")
+    lines = decode(stream.read_all()).rstrip("\x1a").splitlines()
+    header = _header_line(lines)
+    for number, line in enumerate(lines[header:], header + 1):
+        text = re.sub(r"(^|\s)#(?!N/A).*|^```.*", "", line).strip().rstrip(",;")
         if text and not (first and _is_title(text)):
             try:
                 source = spelling.parse_id(clean_name(text))
