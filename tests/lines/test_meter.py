@@ -198,6 +198,19 @@ def test_a_result_does_not_depend_on_the_rest_of_the_batch(meter, plant):
             np.testing.assert_allclose(getattr(alone, name), getattr(part, name), rtol=1e-6)
 
 
+def test_errors_go_through_the_terms_of_a_model():
+    model = load_model("dr3-refined")
+    xp = repeated(
+        model, observe(Simulator(model, "edge"), [with_lines([(HALPHA.wavelength, -0.01, NARROW)])], [12]), 1, None
+    )
+    part, meter = xp.bands["rp"], LineMeter(model, calibration_errors=False)
+    # One small step along each independent direction of the noise.
+    steps = 0.01 * np.linalg.cholesky(part.covariance()[0]).T
+    moved = changed(xp.take(np.zeros(len(steps), int)), lambda each: replace(each, values=each.values + steps), ["rp"])
+    found, around = (meter.measure(each, [HALPHA]) for each in (xp, moved))
+    assert np.linalg.norm(around.flux - found.flux) / 0.01 / found.flux_error[0] == pytest.approx(1, abs=0.005)
+
+
 @pytest.mark.parametrize("name", ["nominal", "dr3-refined"])
 def test_other_models_recover_their_own_simulations(name):
     model = load_model(name)

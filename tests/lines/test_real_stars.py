@@ -7,8 +7,10 @@ import pytest
 
 from tools.line_accuracy import CONTINUA, HALPHA, HBETA, OIII, strong_emitters
 from tools.molecular_bands import m_stars
+from xpcal.lines.meter import LineMeter
 from xpcal.observables import GRID, Spectra
 from xpcal.products.lists.calibrators import load_calibrators
+from xpcal.products.models import load_model
 from xpcal.products.xp import load_xp, xp_reader
 from xpcal.validation.wavelength import ListedLine, check_against_list
 
@@ -18,8 +20,9 @@ def emitters(reference, dr3):
     return load_xp([str(reference / "field" / "emitters.parquet")], xp_reader(dr3))
 
 
-def test_halpha_is_found_in_strong_emitters(emitters, meter):
-    found = meter.measure(emitters, [HALPHA])
+@pytest.mark.parametrize("model", ["dr3", "dr3-refined"])
+def test_halpha_is_found_in_strong_emitters(model, emitters):
+    found = LineMeter(load_model(model)).measure(emitters, [HALPHA])
     for continuum in CONTINUA:
         strong = strong_emitters(emitters, continuum)
         seen = strong & (found.significance >= 5)

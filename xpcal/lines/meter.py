@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from xpcal.arrays import Floats
+from xpcal.arrays import Flags, Floats
 from xpcal.lines.catalogue import COMPANIONS, Line
+from xpcal.lines.corrected import Corrected
 from xpcal.lines.fit import fit_group
 from xpcal.lines.group import Group
 from xpcal.lines.measured import Measured, results
@@ -17,7 +18,7 @@ from xpcal.lines.samples import Samples
 from xpcal.lines.windows import Windows
 from xpcal.model import Model
 from xpcal.model.terms import Correction
-from xpcal.observables import Coefficients, Xp
+from xpcal.observables import BANDS, Xp
 
 RANGE = (340.0, 1010.0)
 """Where lines can be measured, in nm. Further out there is no continuum on one side."""
@@ -56,11 +57,12 @@ class LineMeter:
         spans = {band: self.span(band) for band in self.model.bases}
         return tuple(band for band, (low, high) in spans.items() if any(low <= each < high for each in observed))
 
-    def corrected(self, xp: Xp) -> dict[str, Coefficients]:
-        """The coefficients without the model's colour and magnitude terms, which hardly change their errors."""
-        if self._correction is None:
-            return xp.bands
-        return {band: replace(xp.bands[band], values=values) for band, values in self._correction.apply(xp).items()}
+    def corrected(self, xp: Xp, bands: Sequence[str] = BANDS) -> dict[str, Corrected]:
+        """These bands without the model's colour and magnitude terms."""
+        if (correction := self._correction) is None:
+            return {band: Corrected(xp.bands[band], xp.bands[band].values) for band in bands}
+        values, location = correction.apply(xp), correction.terms.locator(xp)
+        return {band: Corrected(xp.bands[band], values[band], correction.matrices(band, location)) for band in bands}
 
     def measure(
         self, xp: Xp, lines: Sequence[Line], redshift: Floats | float = 0.0, fwhm: float | None = None
@@ -76,17 +78,14 @@ class LineMeter:
         names = np.tile(np.array([line.name for line in lines], object), len(xp))
         out = Measured.blank(np.repeat(np.arange(len(xp)), len(lines)), names, observed[:, : len(lines)].ravel())
         lacks_errors = np.zeros(len(out), bool)
-        for band, coefficients in self.corrected(xp).items():
-            low, high = self.span(band)
-            wanted = ((observed >= low) & (observed < high) & coefficients.present[:, None])[:, : len(lines)]
-            if not wanted.any():
-                continue
+        shown = {band: self._shown(xp, band, observed[:, : len(lines)]) for band in BANDS}
+        for band, corrected in self.corrected(xp, [band for band in BANDS if shown[band].any()]).items():
+            wanted = shown[band]
             profiles, sources = self.profiles(band), np.flatnonzero(wanted.any(axis=1))
             listed = Group.listed(profiles, fitted, len(lines), stretch[sources], fwhm)
             starts = profiles.window_start(listed.position[:, : len(lines)])
             first, last = starts[wanted[sources]].min(), starts[wanted[sources]].max()
-            part = coefficients if len(sources) == len(xp) else coefficients.take(sources)
-            samples = Samples.of(profiles, part, slice(int(first), int(last) + WINDOW))
+            samples = Samples.of(profiles, corrected.take(sources), slice(int(first), int(last) + WINDOW))
             for index in map(int, np.flatnonzero(wanted.any(axis=0))):
                 rows = np.flatnonzero(wanted[sources, index])
                 windows, every = Windows.of(profiles, samples, rows, starts[rows, index]), listed.take(rows)
@@ -96,6 +95,11 @@ class LineMeter:
                 out.fill(places, results(profiles, windows, group, fit, self.calibration_errors))
                 out.blended[places], lacks_errors[places] = every.blended(index), ~samples.has_errors[rows]
         return out.without_errors(lacks_errors & (not self.assume_errors))
+
+    def _shown(self, xp: Xp, band: str, observed: Floats) -> Flags:
+        """Which of (n, k) wavelengths are measured in this band."""
+        low, high = self.span(band)
+        return np.asarray((observed >= low) & (observed < high) & xp.bands[band].present[:, None])
 
     @cached_property
     def _correction(self) -> Correction | None:

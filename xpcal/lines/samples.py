@@ -11,6 +11,7 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.lines import molecules
+from xpcal.lines.corrected import Corrected
 from xpcal.lines.profiles import WINDOW, Profiles
 from xpcal.observables import Coefficients
 
@@ -69,12 +70,12 @@ class Samples:
     """(n,)"""
 
     @classmethod
-    def of(cls, profiles: Profiles, coefficients: Coefficients, run: slice) -> Self:
+    def of(cls, profiles: Profiles, corrected: Corrected, run: slice) -> Self:
         """From the coefficients of sources that have this band."""
-        whole = coefficients.values @ profiles.design.T
+        coefficients, whole = corrected.published, corrected.values @ profiles.design.T
         values, diagonal = whole[:, run], np.arange(run.stop - run.start)
         typical = (np.maximum(values, 0.0) + _BACKGROUND) / _EXPOSURE
-        noise = _formal(coefficients, profiles.design[run])
+        noise = _formal(coefficients, profiles.design[run], corrected.matrices)
         known = has_errors(coefficients)
         noise[~known] = typical[~known, :, None] * np.eye(len(diagonal))
 
@@ -128,8 +129,8 @@ def _detail_squared(profiles: Profiles, values: Floats) -> Floats:
     return np.asarray(detail**2 @ smoothing.T)
 
 
-def _formal(coefficients: Coefficients, design: Floats) -> Floats:
-    """D·K·Dᵀ, from the lower triangle of the correlations alone."""
+def _formal(coefficients: Coefficients, design: Floats, matrices: Floats | None) -> Floats:
+    """D·M·K·Mᵀ·Dᵀ, from the lower triangle of the correlations alone."""
     count, size = coefficients.values.shape
     if coefficients.errors is None or coefficients.correlations is None:
         return np.full((count, len(design), len(design)), np.nan)
@@ -137,7 +138,7 @@ def _formal(coefficients: Coefficients, design: Floats) -> Floats:
     lower, below = (np.tile(each, (_CACHED, 1, 1)) for each in (np.eye(size) / 2, np.tri(size, k=-1, dtype=bool)))
     for first in range(0, count, _CACHED):
         rows = slice(first, first + _CACHED)
-        scaled = coefficients.errors[rows, :, None] * columns
+        scaled = coefficients.errors[rows, :, None] * (columns if matrices is None else matrices[rows].mT @ columns)
         some = len(scaled)
         lower[:some][below[:some]] = coefficients.correlations[rows].ravel()
         np.matmul(scaled.mT, lower[:some] @ scaled, out=half[rows])

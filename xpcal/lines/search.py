@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
+from xpcal.lines.corrected import Corrected
 from xpcal.lines.fit import Fit, fit_group
 from xpcal.lines.group import Group
 from xpcal.lines.measured import Measured, results
@@ -21,7 +22,7 @@ from xpcal.lines.samples import Samples, has_errors
 from xpcal.lines.solver import Linear
 from xpcal.lines.windows import Windows
 from xpcal.model import Model
-from xpcal.observables import BANDS, Coefficients, Xp
+from xpcal.observables import BANDS, Xp
 
 THRESHOLD = 5.0
 """Standard deviations."""
@@ -55,9 +56,9 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
     A source without errors is searched as if it had typical ones.
     """
     stretch, rated = 1 + np.broadcast_to(redshift, len(xp)), meter.assuming_errors
-    coefficients = meter.corrected(xp)
-    red = _search_band(meter, "rp", coefficients["rp"], threshold, None)
-    blue = _search_band(meter, "bp", coefficients["bp"], threshold, red)
+    corrected = meter.corrected(xp)
+    red = _search_band(meter, "rp", corrected["rp"], threshold, None)
+    blue = _search_band(meter, "bp", corrected["bp"], threshold, red)
     # BP's last pixel spans all that RP sees up to BP's cut-off, so a line there is RP's, seen again.
     boundary = meter.span("rp")[0]
     seen_in_red = red.source[red.centroid < boundary + _LAST_PIXEL]
@@ -66,16 +67,16 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
     found = Measured.joined([with_names(meter.profiles(band), part, stretch) for band, part in parts])
     found = with_blends_split(rated, xp, found, threshold, stretch)
     found = found.take(np.lexsort((found.centroid, found.source)))
-    known = np.where(found.wavelength < boundary, *(has_errors(coefficients[band])[found.source] for band in BANDS))
+    known = np.where(found.wavelength < boundary, *(has_errors(xp.bands[band])[found.source] for band in BANDS))
     return found.without_errors(~known & (not meter.assume_errors))
 
 
 def _search_band(
-    meter: LineMeter, band: str, coefficients: Coefficients, threshold: float, known: Measured | None
+    meter: LineMeter, band: str, corrected: Corrected, threshold: float, known: Measured | None
 ) -> Measured:
     """`known` are the lines of the other band. One at the very edge of this band would otherwise be misread."""
-    profiles, sources = meter.profiles(band), np.flatnonzero(coefficients.present)
-    finder = _Finder.of(profiles, Samples.of(profiles, coefficients.take(sources), slice(0, len(profiles.u))))
+    profiles, sources = meter.profiles(band), np.flatnonzero(corrected.published.present)
+    finder = _Finder.of(profiles, Samples.of(profiles, corrected.take(sources), slice(0, len(profiles.u))))
     if known is not None:
         finder.seed(sources, known)
     finder.gather(_SLACK * threshold)
@@ -128,8 +129,9 @@ class _Finder:
                 sign = np.where((scan**3).sum(axis=1) < 0, -1.0, 1.0)
             # The gap between two lines looks like a line of the other kind, so the sharper kind is used up first.
             scan *= sign[rows, None]
-            scan[np.flatnonzero(scan.max(axis=1) < np.maximum(least, -scan.min(axis=1) / _DEEPEST_GAP))] *= -1
-            going = np.flatnonzero(scan.max(axis=1) >= least)
+            same, other = scan.max(axis=1), -scan.min(axis=1)
+            scan[np.flatnonzero(_DEEPEST_GAP * same < other)] *= -1
+            going = np.flatnonzero(np.maximum(same, other) >= least)
             rows, best = rows[going], scan[going].argmax(axis=1)
             if not len(rows):
                 break
