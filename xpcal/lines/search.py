@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from xpcal.arrays import Flags, Floats, Integers
+from xpcal.lines.catalogue import LINES
 from xpcal.lines.corrected import Corrected
 from xpcal.lines.fit import Fit, fit_group
 from xpcal.lines.group import Group
@@ -31,6 +32,8 @@ _PEAKS = 26.0  # the factor of Rice's formula, fitted to searches of simulated n
 _SCAN_STEP = 0.25  # pixels, at which a peak loses 1% at most
 _SLACK = 0.9  # of the threshold: a candidate may gain as much once it is centred
 _DEEPEST_GAP = 1.5  # times as significant as the lines to either side of it, in a Balmer series
+_HINT = 2.0  # standard deviations from which Hα tells whether the Balmer series is in emission or in absorption
+_LEAN = 1.5  # on the scan's sum of cubes, in units of its peak's cube; a lone line gives 2.4
 _APART = 1.0  # pixels between two lines that a search can tell apart
 _MOST_IN_BAND = 10  # a band has about 30 resolution elements
 _NEIGHBOUR = 3.0  # standard deviations at which a line is kept in the fits of the others
@@ -57,8 +60,10 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
     """
     stretch, rated = 1 + np.broadcast_to(redshift, len(xp)), meter.assuming_errors
     corrected = meter.corrected(xp)
-    red = _search_band(meter, "rp", corrected["rp"], threshold, None)
-    blue = _search_band(meter, "bp", corrected["bp"], threshold, red)
+    red = _search_band(meter, "rp", corrected["rp"], threshold, None, np.zeros(len(xp)))
+    halpha = rated.measure(xp, [LINES["Halpha"]]).significance
+    balmer = np.where(np.abs(halpha) > _HINT, np.sign(halpha), 0.0)
+    blue = _search_band(meter, "bp", corrected["bp"], threshold, red, balmer)
     # BP's last pixel spans all that RP sees up to BP's cut-off, so a line there is RP's, seen again.
     boundary = meter.span("rp")[0]
     seen_in_red = red.source[red.centroid < boundary + _LAST_PIXEL]
@@ -72,14 +77,14 @@ def search(meter: LineMeter, xp: Xp, threshold: float = THRESHOLD, redshift: Flo
 
 
 def _search_band(
-    meter: LineMeter, band: str, corrected: Corrected, threshold: float, known: Measured | None
+    meter: LineMeter, band: str, corrected: Corrected, threshold: float, known: Measured | None, leaning: Floats
 ) -> Measured:
     """`known` are the lines of the other band. One at the very edge of this band would otherwise be misread."""
     profiles, sources = meter.profiles(band), np.flatnonzero(corrected.published.present)
     finder = _Finder.of(profiles, Samples.of(profiles, corrected.take(sources), slice(0, len(profiles.u))))
     if known is not None:
         finder.seed(sources, known)
-    finder.gather(_SLACK * threshold)
+    finder.gather(_SLACK * threshold, leaning[sources])
     # A line that only made up for the misfit of another is dropped, and the rest are measured without it.
     rough = finder.measured(calibration_errors=True)
     finder.lines.used[finder.lines.used] = np.abs(rough.significance) >= min(_SLACK * threshold, _NEIGHBOUR)
@@ -114,8 +119,11 @@ class _Finder:
         rows = np.searchsorted(sources, known.source[seen])
         self.lines.position[rows, 0], self.lines.used[rows, 0] = position[seen], True
 
-    def gather(self, least: float) -> None:
-        """Add each source's best line, and refit those that it has, until no more reach this significance."""
+    def gather(self, least: float, leaning: Floats) -> None:
+        """Add each source's best line, and refit those that it has, until no more reach this significance.
+
+        A `leaning` of 1 or −1 favours emission or absorption, where the scan is not clearly sharper for either.
+        """
         rows: Integers = np.arange(len(self.samples.values))
         # The whole lattice is scanned, since a line beyond the band's span can still disturb one inside it.
         trials = np.arange(self.profiles.u[0], self.profiles.u[-1], _SCAN_STEP)
@@ -126,7 +134,8 @@ class _Finder:
             taken = np.where(known.used, known.position, np.inf)
             scan[np.abs(taken[:, :, None] - trials).min(axis=1) < _APART] = 0.0
             if count == 1:
-                sign = np.where((scan**3).sum(axis=1) < 0, -1.0, 1.0)
+                skew = (scan**3).sum(axis=1)
+                sign = np.where(skew + _LEAN * leaning * np.abs(scan).max(axis=1) ** 3 < 0, -1.0, 1.0)
             # The gap between two lines looks like a line of the other kind, so the sharper kind is used up first.
             scan *= sign[rows, None]
             same, other = scan.max(axis=1), -scan.min(axis=1)
