@@ -73,7 +73,7 @@ def lines_job(
     if not search and shift.constant is not None:
         reader = replace(reader, error_bands=meter.bands_for(listed, shift.constant))
     size = max(_VALUES_FOR_EACH_SOURCE * (4 if search else 1), 32 * len(listed))
-    job = Job((reader,), compute, model_meta(model) | meta, size, tuple(legend), columns=shift.columns)
+    job = Job((reader,), compute, model_meta(model) | meta, size, tuple(legend), columns=shift.columns, gathers=True)
     return with_dust(job, dust)
 
 
