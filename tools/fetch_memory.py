@@ -7,7 +7,7 @@ import sys
 import tempfile
 from contextlib import chdir
 
-from tests.bench.bench import run_once
+from tests.bench.timing import Command, run_once
 from tests.support import ROOT, XPCAL
 
 CROWD = "SELECT TOP {} source_id FROM gaiadr3.gaia_source WHERE dec < -30"
@@ -19,7 +19,7 @@ GROWTH = 1.15
 def peak(count, *options):
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         os.environ["XDG_CACHE_HOME"] = folder
-        return run_once(*XPCAL, "fetch", "--query", CROWD.format(count), *options)[1]
+        return run_once(Command((*XPCAL, "fetch", "--query", CROWD.format(count), *options))).megabytes
 
 
 def main():
@@ -31,13 +31,15 @@ def main():
             for name in [name for name in os.environ if name.startswith(("XPCAL_AIP_", "XPCAL_ESA_"))]:
                 del os.environ[name]
             os.environ.update(urls, NETRC=os.devnull, no_proxy="127.0.0.1")
+            verdicts = []
             print(f"{'Peak MB of fetch, for sources':40}", *(f"{count:6}" for count in COUNTS))
             for options in ("-o out.csv", "-o out.fits", "-o out.fits --no-cache", "-o out.fits --archive esa"):
                 peaks = [peak(count, *options.split()) for count in COUNTS]
-                verdict = "flat" if peaks[-1] <= GROWTH * peaks[0] else "GROWS"
-                print(f"{options:40}", *(f"{megabytes:6.0f}" for megabytes in peaks), f" {verdict}", flush=True)
+                verdicts.append("flat" if peaks[-1] <= GROWTH * peaks[0] else "GROWS")
+                print(f"{options:40}", *(f"{megabytes:6.0f}" for megabytes in peaks), f" {verdicts[-1]}", flush=True)
         finally:
             server.terminate()
+    sys.exit("GROWS" in verdicts)
 
 
 if __name__ == "__main__":
