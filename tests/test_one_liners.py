@@ -1,6 +1,7 @@
 """The everyday tasks, each as the one line that a user types, with the mock in the archive's place."""
 
 import gzip
+import re
 import shutil
 
 import astropy.units as u
@@ -11,11 +12,25 @@ from astropy.io import fits
 from astropy.table import Table
 
 import xpcal
+from tests.plotting.screen import on_terminal, without_colours
 from tests.support import SAMPLES
 from tests.test_docs import run_script
 
 pytestmark = pytest.mark.usefixtures("archive")
 GD_71 = 3348071631670500736
+
+
+def test_a_name_to_a_picture_in_the_terminal():
+    shown = without_colours(on_terminal('xpcal fetch "GD 71" | xpcal plot', 80, 24))
+    # On a slow machine a progress bar comes first, and is erased.
+    title, *lines = shown[shown.index("GD 71") :].splitlines()
+    assert title == f"GD 71 ({GD_71}): calibrated with dr3"
+    assert (max(map(len, lines)), lines[-1].strip()) == (80, "Wavelength (nm)")
+    assert len(lines) < 23
+    # The mock's GD 71 is a hot star, so the curve falls from the left to the right.
+    starts = [dot.start() for line in lines if (dot := re.search("[⠁-⣿]", line))]
+    assert len(starts) > 10
+    assert starts[0] < 15 < 40 < starts[-1]
 
 
 def test_a_cone_to_photometry(tmp_path):

@@ -1,15 +1,12 @@
 import gzip
-import os
-import pty
 import re
-import subprocess
-import termios
-from contextlib import suppress
+import shlex
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.support import SAMPLES, XPCAL, refusal, run
+from tests.plotting.screen import on_terminal, without_colours
+from tests.support import SAMPLES, refusal, run
 from xpcal.data import FOLDER
 
 STARS = SAMPLES / "stars.csv"
@@ -76,19 +73,7 @@ def test_a_standard_star_is_drawn_against_its_reference_with_two_models(referenc
 
 
 def test_a_terminal_gets_text_of_its_own_width_and_a_pipe_gets_png():
-    main, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 72))
-    kept = {name: value for name, value in os.environ.items() if name not in ("COLUMNS", "LINES", "NO_COLOR", "TERM")}
-    with STARS.open() as stars:
-        process = subprocess.Popen([*XPCAL, "plot", "--id", "103"], stdin=stars, stdout=terminal, env=kept)
-    os.close(terminal)
-    shown = b""
-    # Linux ends a terminal's output with an error.
-    with suppress(OSError):
-        while part := os.read(main, 1 << 16):
-            shown += part
-    os.close(main)
-    assert process.wait() == 0
-    lines = re.sub(r"\x1b\[[\d;]*m", "", shown.decode()).splitlines()
-    assert (lines[0].strip(), max(map(len, lines)), b"\x1b[38;5;" in shown) == ("103: calibrated with dr3", 72, True)
+    shown = on_terminal(f"xpcal plot --id 103 < {shlex.quote(str(STARS))}", 72, 24)
+    lines = without_colours(shown).splitlines()
+    assert (lines[0].strip(), max(map(len, lines)), "\x1b[38;5;" in shown) == ("103: calibrated with dr3", 72, True)
     assert run("plot", STARS).raw.startswith(b"\x89PNG")
