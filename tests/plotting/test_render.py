@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from xpcal.plotting.chart import Chart, Line, Mark, Panel, Points, wrapped
+from xpcal.plotting.instrument import models_chart
 from xpcal.plotting.render import figures, own_style
 from xpcal.plotting.ticks import ticks
 
@@ -95,3 +96,8 @@ def test_each_tick_is_labelled_with_its_place(log):
 def test_a_long_title_breaks_at_a_comma_outside_brackets():
     title = "stars.csv: calibrated with dr3, dereddened (G23, Rv = 3.1) by a column of the input"
     assert wrapped(title, 60) == ["stars.csv: calibrated with dr3,", title[32:]]
+
+
+def test_a_model_does_not_hide_another_with_the_same_instrument(dr3):
+    for each in models_chart({"first": dr3, "second": dr3}).panels:
+        assert [line.style for line in each.series] == ["-", "--"]

@@ -10,7 +10,7 @@ from xpcal.plotting.terminal import Screen, text_picture
 
 X = np.arange(340.0, 1001.0, 2.0)
 PEAK = Panel("", "Wavelength", "Flux", [Line(X, 1e-15 * (1 + 7 * np.exp(-(((X - 700) / 15) ** 2))))])
-DOT = "[⠁-⣿]"
+DOT = "[⠁-⣿•]"
 
 
 def text(panel, screen=Screen(80, 24), title=""):  # noqa: B008
@@ -40,6 +40,11 @@ def test_a_peak_stands_over_its_wavelength_and_beside_its_flux():
 def test_bright_magnitudes_are_at_the_top():
     picture = text(Panel("", "colour", "mag", [Points(np.array([0.0, 1, 2]), np.array([16.0, 8, 12]))], flip_y=True))
     assert top_of(picture) == ("8", pytest.approx(column_of("1.0", picture), abs=1))
+
+
+@pytest.mark.parametrize(("count", "bullets"), [(7, 7), (300, 0)])
+def test_a_few_points_are_drawn_large_and_a_crowd_in_dots(count, bullets):
+    assert text(Panel("", "", "", [Points(X[:count], X[:count])])).count("•") == bullets
 
 
 def test_a_gap_is_not_bridged():

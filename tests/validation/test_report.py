@@ -5,7 +5,7 @@ import numpy as np
 from xpcal.plotting.chart import Chart, Panel, Points
 from xpcal.plotting.ranges import x_range, y_range
 from xpcal.validation.findings import Examples, Findings, Measure
-from xpcal.validation.report import html_report, side_by_side
+from xpcal.validation.report import html_report, side_by_side, summary_lines
 
 
 def findings(misfit):
@@ -36,3 +36,17 @@ def test_two_models_fit_a_laptops_window_without_shrinking():
     widths = re.findall(r'<img [^>]*width="(\d+)"', html_report("", "", RESULTS).decode())
     assert len(widths) == 4
     assert all(400 < int(width) < 1280 / 2 for width in widths)
+
+
+def test_a_count_that_differs_between_models_is_given_for_each():
+    def meaning(*texts):
+        results = {f"m{n}": Findings([Measure("rms", 1.0, "%", text)], {}, []) for n, text in enumerate(texts)}
+        return summary_lines(results)[1].split("  ")[-1].strip()
+
+    assert meaning("of 83 lines", "of 95 lines") == "of 83 / 95 lines"
+    assert meaning("of 83 lines", "with no line at all") == "of 83 lines (m0)"
+
+
+def test_a_table_that_is_cut_says_of_how_many_rows():
+    page = html_report("", "", {"": Findings([], {"sources": {"misfit": np.arange(1234.0)}}, [])}).decode()
+    assert ("The first 200 rows of 1,234." in page, page.count("<td>")) == (True, 200)

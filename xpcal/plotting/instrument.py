@@ -1,5 +1,7 @@
 """Charts of a model and of LSF bases."""
 
+from itertools import cycle
+
 import numpy as np
 
 from xpcal.arrays import Floats
@@ -8,7 +10,7 @@ from xpcal.instrument.lsf_bases import LsfBases
 from xpcal.model import Model
 from xpcal.model.hermite_inverse import HermiteInverse
 from xpcal.optics import s_spline
-from xpcal.plotting.chart import BAND_COLOURS, PSEUDO_WAVELENGTH, WAVELENGTH, Chart, Image, Line, Panel
+from xpcal.plotting.chart import BAND_COLOURS, LINE_STYLES, PSEUDO_WAVELENGTH, WAVELENGTH, Chart, Image, Line, Panel
 from xpcal.spectra.small_signal import calibrated_response
 
 _LSF_WAVELENGTHS = {"bp": (400.0, 500.0, 600.0), "rp": (700.0, 800.0, 900.0)}
@@ -43,14 +45,17 @@ def model_chart(model: Model) -> Chart:
 def models_chart(models: dict[str, Model]) -> Chart:
     """By band, the responses of some named models, their dispersions less the first one's, and their LSFs."""
     first = next(iter(models))
+    # Models often share a part, and the dashes let one curve show through another.
+    styles = dict(zip(models, cycle(LINE_STYLES)))
     rows: list[list[Panel]] = []
     for band in models[first].bases:
         instruments = {name: model.instrument(band) for name, model in models.items()}
         x, middle = _span(instruments[first], 1e-3), _LSF_WAVELENGTHS[band][1]
         u, origin = np.linspace(-8, 8, 321), instruments[first].centroid(x)
-        responses = [Line(x, each.response(x), name) for name, each in instruments.items()]
-        shifts = [Line(x, each.centroid(x) - origin, name) for name, each in instruments.items()]
-        lsfs = [Line(u, each.lsf(u, np.array([middle]))[0], name) for name, each in instruments.items()]
+        responses = [Line(x, each.response(x), name, style=styles[name]) for name, each in instruments.items()]
+        shifts = [Line(x, each.centroid(x) - origin, name, style=styles[name]) for name, each in instruments.items()]
+        at = np.array([middle])
+        lsfs = [Line(u, each.lsf(u, at)[0], name, style=styles[name]) for name, each in instruments.items()]
         rows.append(
             [
                 Panel(f"{band.upper()} response", WAVELENGTH, "Response (e⁻ per photon)", responses),

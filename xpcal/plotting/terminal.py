@@ -24,6 +24,8 @@ _NUMBERS = 7
 _BRAILLE, _BRAILLE_SAMPLE = "braille", "⠒⠒"
 _SYMBOLS = (_BRAILLE, *"*+ox#%@=~")
 """What tells series apart where colours or dashes cannot."""
+_BULLET, _MOST_BULLETS = "•", 100
+"""A lone Braille dot is hard to see, so up to so many points get a whole character each."""
 _SHADES = "░▒▓█"
 
 
@@ -164,6 +166,8 @@ def _with_symbols(panel: Panel, coloured: bool) -> list[tuple[Line | Points, str
     series = [layer for layer in panel.series if not (isinstance(layer, Line) and layer.faint)]
     looks: list[Any] = [(None if coloured else layer.colour, getattr(layer, "style", "")) for layer in series]
     symbols = dict(zip(dict.fromkeys(looks), cycle(_SYMBOLS)))
+    if sum(len(layer.x) for layer in series if isinstance(layer, Points)) <= _MOST_BULLETS:
+        symbols = {look: symbol if look[1] else symbol.replace(_BRAILLE, _BULLET) for look, symbol in symbols.items()}
     return [(layer, symbols[look]) for layer, look in zip(series, looks, strict=True)]
 
 

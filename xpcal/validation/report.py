@@ -47,7 +47,8 @@ def html_report(title: str, provenance: str, results: dict[str, Findings]) -> by
     for name, findings in results.items():
         kind = "sources" if "sources" in findings.tables else next(iter(findings.tables))
         rows = _rows(findings.tables[kind], findings.units)
-        shown = f"<p>The first {_MOST_ROWS} rows.</p>" * (len(next(iter(findings.tables[kind].values()))) > _MOST_ROWS)
+        total = len(next(iter(findings.tables[kind].values())))
+        shown = f"<p>The first {_MOST_ROWS} rows of {total:,}.</p>" * (total > _MOST_ROWS)
         parts += [f"<h2>{kind.capitalize()}{escape(f': {name}') * (len(results) > 1)}</h2>", shown, _table(rows)]
     width = 68 if len(results) == 1 else max(80, 27 * len(results))  # em
     head = [
@@ -77,10 +78,17 @@ def side_by_side(results: dict[str, Findings]) -> list[list[Chart]]:
 def _summary_rows(results: dict[str, Findings]) -> list[list[str]]:
     rows = [["measure", *results, "unit", "paper", "meaning"]]
     for measures in zip(*(findings.measures for findings in results.values()), strict=True):
-        first = measures[0]
-        meaning = first.meaning + f" ({next(iter(results))})" * any(each.meaning != first.meaning for each in measures)
+        first, meaning = measures[0], _merged([each.meaning for each in measures], next(iter(results)))
         rows.append([first.name, *(measure.text for measure in measures), first.unit, first.paper, meaning])
     return rows
+
+
+def _merged(meanings: list[str], first_name: str) -> str:
+    """The models' meanings as one, such as "83 / 95 lines". If they differ in length, it is the first's alone."""
+    words = [meaning.split() for meaning in meanings]
+    if len(set(map(len, words))) > 1:
+        return f"{meanings[0]} ({first_name})"
+    return " ".join(" / ".join(own) if len(set(own)) > 1 else own[0] for own in zip(*words, strict=True))
 
 
 def _figure(chart: Chart, name: str) -> str:
