@@ -73,7 +73,8 @@ def plain_spelling(text: str) -> str:
 
 def split_words(text: str) -> Words | None:
     """The parts of a unit, or None if it has a word that is not known here."""
-    text = plain_spelling(text)
+    # The Rubin Observatory's SEDs have cm^s for cm^2.
+    text = plain_spelling(text).replace("cm^s/s/", "cm^2/s/")
     number, at = _number_at(text, _skip(text, 0))
     powers: dict[str, int] = {}
     prefix = ""

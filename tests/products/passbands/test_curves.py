@@ -48,6 +48,10 @@ ONE_CURVE = {
     "a footer": ("wl,%T\n" + rows(NM, GREEN) + "\nInstrument Cary 5000\nStart (nm),800\n", {}),
     "a constant beside it": ("AOI,wl,T\n" + rows(NM * 0 + 8, NM, GREEN), {}),
     "a name that starts with lambda": ("# Wavelength (nm), λ Transmission\n" + rows(NM, GREEN), {}),
+    "a lone number above it": (
+        "# Effective wavelength\n520\n#\n# lambda T\n\n" + rows(NM, GREEN).replace(",", " "),
+        {},
+    ),
     "empty ends": ("wl,T\n390,\n" + rows(NM, GREEN) + "810,\n", {}),
     "names twice": ("X,Y,X,Y\n" + rows(NM + 5, RED, NM, GREEN), {"columns": ("3", "4")}),
     "kcorrect": (

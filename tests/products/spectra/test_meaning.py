@@ -11,6 +11,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from tests.in_process import call
+from xpcal.cli.main import cli
 from xpcal.errors import DataError, GuessWarning, XpcalWarning
 from xpcal.products.reading import read_batches
 from xpcal.products.spectra.air import to_vacuum
@@ -86,6 +87,7 @@ SAYS_ALL = {
     "a list of columns": "# COLUMNS: wave (um), flux (mJy)\n# by night\n" + rows(NM / 1e3, MJY),
     "commas above spaces": "# wavelength (um), flux (mJy), error\n" + rows(NM / 1e3, MJY, MJY / 50),
     "nanomaggies": "wl,flux_nanomaggies\n" + rows(NM, 10 ** (0.4 * (22.5 - AB)), separator=","),
+    "Rubin's": "# Wavelength(nm)  Flambda(ergs/cm^s/s/nm)\n" + rows(NM, FLUX * 1e3),
     "a footer": "wl,flux\n" + rows(NM, FLUX, separator=",") + "\nEnd of data\nStart (nm),300\n1 scan of 1\n",
     "Figaro": 'SET .Z.UNITS = "mJy"\nSET .Z.LABEL = "Flux"\nSET .TABLE.BANDWIDTH = 80\n' + rows(NM, MJY),
     "cards on lines": "SIMPLE  =       F\nCOMMENT flux in erg/cm2/s/cm\nEND\n" + rows(NM, FLAM * 1e8),
@@ -144,6 +146,8 @@ IS_TOLD = {
     "is in THz; convert": ("wl (THz),flux\n" + rows(3e5 / NM, FLUX, separator=","), {"wave_unit": "nm"}),
     "of which wave_rest is used": ("wave_rest wave_obs flux\n" + rows(NM / 1.1, NM, FLUX), {}),
     "'gap' is not a number": (rows(NM[:9], FLUX[:9]) + "gap here\n" + rows(NM[9:], FLUX[9:]), {}),
+    "night sky; its values could be magnitudes": (rows(NM, AB), {"flux_unit": "flam"}),
+    "its 3 columns .wl, 101, 102.": ("wl,101,102\n" + rows(NM, FLUX, FLUX, separator=","), {}),
     "cut short": (rows(NM, FLUX) + "11", {}),
     "skipped as a title": ("600 4.5\n" + rows(NM, FLUX), {}),
     "start again": (rows(NM, FLUX) + rows(NM + 1, FLUX), {}),
@@ -184,10 +188,11 @@ def test_an_option_adds_the_factor_that_a_name_has_no_room_for(read):
         ("wavelength flux variance\n" + rows(NM, FLUX, ERROR**2), {}),
         ("wavelength flux_mJy err_flam\n" + rows(NM, MJY, ERROR * 100), {}),
         ("wavelength,flux,error (%)\n" + rows(NM, FLUX, ERROR / FLUX * 100, separator=","), {}),
+        ("wl,5000,6000,7000\n" + rows(NM, AB, FLUX, ERROR, separator=","), {"columns": ("wl", "6000", "7000")}),
         (rows(ERROR, AB, FLUX, NM), {"columns": ("4", "3", "1")}),
         ("x,a,b,c\n" + rows(NM, AB, FLUX, ERROR, separator=","), {"columns": ("X", "b", "c")}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_errors_come_as_standard_deviations(read, content, options):
     (sed,) = read(content, **options)
@@ -303,3 +308,24 @@ def test_a_coarse_sed_is_linear_between_its_samples(tmp_path, saved):
     paths = saved(rows(coarse, flux)), saved(rows(NM, np.interp(NM, coarse, flux)), "fine.dat")
     first, second = call(tmp_path, "synphot", "--band", "sdss_r0", *paths).magnitudes
     assert first == pytest.approx(second, abs=1e-4)
+
+
+def test_convert_takes_the_units_of_bare_columns(tmp_path, saved):
+    table = call(tmp_path, "convert", saved(rows(AA, FLAM)), "--wave-unit", "angstrom", "--flux-unit", "flam").table
+    np.testing.assert_allclose([table.wavelength, table.flux], [NM, FLUX])
+
+
+def test_a_catalogue_is_told_how_to_get_its_spectra(tmp_path, saved):
+    outcome = call(tmp_path, "sample-ecs", saved("source_id,ra,dec,phot_g_mean_mag\n1,2,3,4\n"))
+    assert re.search("has no spectra.*xpcal fetch --ids-from", outcome.refusal)
+
+
+@pytest.mark.parametrize("container", ["csv", "txt", "ecsv", "fits", "votable", "parquet", "fits1d"])
+def test_our_own_output_reads_back_with_no_guess(tmp_path, saved, container):
+    for wave, flux in (("nm", "abmag"), ("angstrom", "1e-17 erg/s/cm2/A"), ("um", "W/m2/nm")):
+        source = saved("wl,flux,err\n" + rows(NM, FLUX, ERROR, separator=","))
+        options = ["--to-wave-unit", wave, "--to-flux-unit", flux, "--format", container, "-o", str(tmp_path / "own")]
+        with cli.make_context("xpcal", ["convert", source, *options]) as context:
+            cli.invoke(context)
+        (sed,) = load_spectra([str(tmp_path / "own")], SpectraReader())
+        np.testing.assert_allclose([sed.wavelength, sed.flux[0], sed.flux_error[0]], [NM, FLUX, ERROR], rtol=1e-6)

@@ -11,7 +11,7 @@ from xpcal import limits
 from xpcal.formats.files.encoding import decode
 from xpcal.formats.readers import spelling
 from xpcal.formats.readers.cells import TextCells
-from xpcal.formats.readers.fields import Field, clean_name
+from xpcal.formats.readers.fields import WAVELENGTH, Field, clean_name
 from xpcal.formats.readers.text_notes import is_prose, is_unit_row, spaced_names
 from xpcal.native import kernels
 
@@ -190,18 +190,28 @@ def _named_layout(head: bytes, start: int, is_comment: bool) -> Layout | None:
     """The layout if this line has names that we know."""
     for delimiter in _delimiters_in(head, start, _DELIMITERS):
         header, *_ = _rows(head, start, delimiter, 1) or [_Row([], start)]
+        if header.numbers and _names_a_grid(head, header, delimiter):
+            return Layout(header.cells, delimiter, header.end)
         if header.numbers or (len(header.filled) < 2 and delimiter != " ") or not header.familiar:
             continue
         below = _rows(head, header.end, delimiter, 3)
         names = _names(header, delimiter, len(below[0].cells) if below else len(header.cells))
         fits = any(len(row.cells) == len(names) and row.numbers for row in below)
-        if is_comment and (not (fits and below[0].numbers) or is_prose(names)):
+        # A lone number below a comment is a count of the rows, or the band's centre.
+        if is_comment and (not (fits and below[0].numbers) or is_prose(names) or len(below[0].cells) == 1 < len(names)):
             continue
         if below and below[0].familiar > header.familiar and not below[0].numbers:
             continue
         if fits or not below or (header.familiar > 1 and delimiter != " "):
             return _with_units_row(Layout(names, delimiter, header.end), below)
     return None
+
+
+def _names_a_grid(head: bytes, header: _Row, delimiter: str) -> bool:
+    """Whether a line is `wavelength`, and then a number such as an id or a temperature for each column below it."""
+    if delimiter == " " or header.numbers != len(header.cells) - 1 or Field(0, header.cells[0]).key not in WAVELENGTH:
+        return False
+    return [row.numbers for row in _rows(head, header.end, delimiter, 1)] == [len(header.cells)]
 
 
 def _with_units_row(layout: Layout, below: list[_Row]) -> Layout:

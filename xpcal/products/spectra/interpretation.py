@@ -187,16 +187,20 @@ class Interpretation:
                 guess(
                     f"{self.label}: is read in {statement.text}, as a comment says, and so is {odd}; {_ANY_FLUX_UNIT}"
                 )
-        elif statement and not (self.given.any_scale or self.is_own or unit.label.startswith("W/")):
-            if evidence.look_normalised(wavelength, unit.to_ours(wavelength, values)[0]):
-                warn(
-                    f"{self.label}: is read in {statement.text}, as it says, and so is far brighter than any star in "
-                    "the night sky; if it was normalised, only its colours mean anything"
-                )
         elif not statement and not _agrees(role, self.value_name, unit):
             option = f"--flux-unit {self.given.flux_unit}"
             guess(f"{self.label}: is read with {option}, though its column is called {self.value_name}")
+        elif unit.label.startswith("erg/") and role is not Role.LOG_FLUX and not self.is_own:
+            self._weigh_size(wavelength, values, unit)
         return replace(unit, per_dex=1.0) if role is Role.LOG_FLUX and not unit.per_dex else unit
+
+    def _weigh_size(self, wavelength: Floats, values: Floats, unit: FluxUnit) -> None:
+        """Say so if values in a named cgs unit are of order one, which neither a star nor the Sun gives."""
+        read_as = f"{self.label}: is read in {unit.label}, and so is far brighter than any star in the night sky"
+        if not self.flux.statement and evidence.look_like_magnitudes(values):
+            guess(f"{read_as}; its values could be magnitudes, as with --flux-unit abmag")
+        elif not self.given.any_scale and evidence.look_normalised(wavelength, unit.to_ours(wavelength, values)[0]):
+            warn(f"{read_as}; if it was normalised, only its colours mean anything")
 
     def _assumed_unit(self, wavelength: Floats, values: Floats, scale: float | None) -> FluxUnit:
         """The unit of fluxes that name none: by the column's name if that tells their kind, and otherwise ours."""
