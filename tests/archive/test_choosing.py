@@ -1,10 +1,13 @@
 """Which sources come out, in what order, and with what."""
 
+from dataclasses import replace
+
 import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
 from astropy.coordinates import angular_separation
+from astropy.table import Table
 
 from tests.archive.mock.sky import GD_71, PLEIADES, spectra
 from xpcal.archive import catalogue
@@ -34,6 +37,22 @@ def test_every_digit_of_every_column_comes_through(fetch, archive, name):
                 assert row[column].tolist() == planted.astype(float if column.endswith("ts") else "f4").tolist()
             else:
                 assert row[column] == int(cell), column
+
+
+@pytest.mark.parametrize(
+    ("name", "route", "recorded"),
+    [("esa", "datalink", "datalink.csv"), ("aip", "aip xp", "datalink_binary.vot")],
+)
+def test_the_real_archives_recorded_replies_are_understood(fetch, archive, reference, name, route, recorded):
+    """No reply of AIP's was recorded, so ESA's VOTable stands in for it."""
+    expected = Table.read(reference / "archive/datalink.fits")[::-1]
+    archive.fail(route, lambda reply: replace(reply, body=(reference / "archive" / recorded).read_bytes()))
+    # The mock's gaia_source lacks these sources.
+    archive.fail(f"{name} catalogue", "404")
+    got = fetch(*expected["source_id"], "--archive", name)
+    assert got.ids == expected["source_id"].tolist()
+    for column in ("rp_coefficients", "rp_coefficient_errors", "rp_coefficient_correlations"):
+        np.testing.assert_allclose(np.stack(got.table[column]), np.stack(expected[column]), rtol=2e-7)
 
 
 @ARCHIVES

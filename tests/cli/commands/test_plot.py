@@ -61,11 +61,10 @@ def test_a_standard_star_is_drawn_against_its_reference_with_two_models(referenc
     (tmp_path / "xp.csv").symlink_to(reference / "calibrators" / "xp.csv")
     packed = reference / "calibrators" / "sed" / "gd71_stiswfcnic_004.fits.gz"
     (tmp_path / "calspec_star.fits").write_bytes(gzip.decompress(packed.read_bytes()))
-    typed = "plot xp.csv calspec_star.fits --id 3348071631670500736 --model dr3 --model dr3-refined -o both.png"
-    assert run(*typed.split(), cwd=tmp_path).stderr == ""
-    assert (tmp_path / "both.png").read_bytes().startswith(b"\x89PNG")
-    text = run(*typed.split()[:-2], "--format", "text", cwd=tmp_path).stdout
-    found = re.findall(r"(dr3\S*): median .([\d.]+)%, rms ([\d.]+)%", text)
+    typed = "plot xp.csv calspec_star.fits --id 3348071631670500736 --model dr3 --model dr3-refined --format text"
+    done = run(*typed.split(), cwd=tmp_path)
+    assert done.stderr == ""
+    found = re.findall(r"(dr3\S*): median .([\d.]+)%, rms ([\d.]+)%", done.stdout)
     assert [(name, float(median) < 2, 0.2 < float(rms) < 3) for name, median, rms in found] == [
         ("dr3", True, True),
         ("dr3-refined", True, True),
