@@ -119,7 +119,7 @@ def test_plain_tables_are_chosen_and_need_ids(saved):
         "{0}\n{1}\n",
         "# source list\r\n{0}  # bright\r\n\r\n{1}\r\n{0}",
         "source_id\nGaia DR3 {0}\nGaia DR3 {1}\n",
-        "My targets, by night\n\nsource_id\n{0}\n{1}\n",
+        "Night report\n\nsource_id\n{0}\n{1}\n",
         'ID\n"{0}",\n"{1}",\n',
         "ra,SOURCE_ID\n1.5,{0}\n2.5,{1}\n",
         "# source_id ra\n{0} 1.5\n{1} 2.5\n",
