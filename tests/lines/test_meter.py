@@ -125,6 +125,7 @@ def test_the_broad_lines_of_quasars(meter, simulator, dr3):
     assert strong.equivalent_width == pytest.approx(widths, rel=0.08)
     assert strong.fwhm[[0, 1, 3]] == pytest.approx(2.355 * sigma[[0, 1, 3]], rel=0.1)
     assert np.isnan(found.flux[[1, 3, 4, 6]]).all()
+    assert np.all(strong.flux_error[:2] < 0.05 * strong.flux[:2])
 
     faint = repeated(dr3, observe(simulator, [quasar(3.6, WAVELENGTH)], [19]), 1, None)
     told, untold = (meter.measure(faint, [LINES["CIV_1549"]], 3.6, fwhm).equivalent_width[0] for fwhm in (4236, None))

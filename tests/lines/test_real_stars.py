@@ -8,6 +8,7 @@ import pytest
 from tools.line_accuracy import CONTINUA, HALPHA, HBETA, OIII, strong_emitters
 from tools.molecular_bands import m_stars
 from xpcal.lines.meter import LineMeter
+from xpcal.lines.search import search
 from xpcal.observables import GRID, Spectra
 from xpcal.products.lists.calibrators import load_calibrators
 from xpcal.products.models import load_model
@@ -49,6 +50,14 @@ def test_calspec_stars_have_the_lines_of_their_seds(reference, dr3, meter):
         assert np.corrcoef(seen.equivalent_width, expected.equivalent_width)[0, 1] > 0.96
         assert np.percentile(np.abs(difference / seen.equivalent_width_error), 90) < 2
         assert seen.significance.max() < 5
+
+
+def test_a_weak_balmer_series_is_not_taken_for_its_gaps(reference):
+    model = load_model("dr3-refined")
+    found = search(LineMeter(model), load_xp([str(reference / "field" / "subdwarfs.parquet")], xp_reader(model)))
+    blue = found.take(found.centroid < 500)
+    assert np.sum(blue.flux < 0) > 100
+    assert np.sum(blue.flux > 0) <= 2
 
 
 def test_molecular_bands_do_not_pass_for_halpha(reference, simulator, meter):

@@ -6,7 +6,6 @@ import pytest
 from tools.line_accuracy import HALPHA, NEBULA
 from tools.planted_lines import NARROW, WAVELENGTH, observe, repeated
 from tools.toy_seds import quasar, star
-from xpcal.lines.catalogue import LINES
 from xpcal.lines.search import false_rate, find_lines, search
 from xpcal.observables import Coefficients, Xp
 
@@ -23,15 +22,6 @@ def test_the_gaps_between_balmer_lines_are_not_emission(meter, simulator, dr3):
     found = search(meter, repeated(dr3, observe(simulator, [star(10_000, WAVELENGTH)], [12]), 1, None))
     assert {"Halpha", "Hbeta", "Hgamma"} <= set(found.line)
     assert (found.flux < 0).all()
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_weak_balmer_series_is_not_taken_for_its_gaps(sign, meter, plant):
-    widths = {"Halpha": 0.6, "Hbeta": 0.5, "Hgamma": 0.9, "Hdelta": 0.9}
-    series = [(LINES[name].wavelength, sign * width, 1.5) for name, width in widths.items()]
-    found = search(meter, plant(series, g_mag=14.5, times=60, seed=7, temperature=30_000.0))
-    assert len(found) > 20
-    assert (sign * found.flux < 0).all()
 
 
 def test_a_nebula_has_its_blend_split_and_a_broad_line_has_not(meter, plant):

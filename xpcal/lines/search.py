@@ -128,9 +128,13 @@ class _Finder:
         # The whole lattice is scanned, since a line beyond the band's span can still disturb one inside it.
         trials = np.arange(self.profiles.u[0], self.profiles.u[-1], _SCAN_STEP)
         starts = self.profiles.window_start(trials)
+        runs = [
+            (Windows.of(self.profiles, self.samples, rows, np.full(len(rows), start)), trials[starts == start])
+            for start in np.unique(starts)
+        ]
         for count in range(1, _MOST_IN_BAND + 1):
             known = self.lines.take(rows).columns(np.arange(count))
-            scan = np.hstack([self._scan(rows, known, start, trials[starts == start]) for start in np.unique(starts)])
+            scan = np.hstack([self._scan(windows.take(rows), known, tried) for windows, tried in runs])
             taken = np.where(known.used, known.position, np.inf)
             scan[np.abs(taken[:, :, None] - trials).min(axis=1) < _APART] = 0.0
             if count == 1:
@@ -168,15 +172,19 @@ class _Finder:
         near = np.abs(position[:, :, None] - position[:, None]) < reach
         return np.asarray(np.any(near & (np.abs(light[:, :, None]) < share * np.abs(light[:, None])), axis=2))[used]
 
-    def _scan(self, rows: Integers, known: Group, start: int, trials: Floats) -> Floats:
-        """(rows, trials): the significance of one more narrow line, in one window."""
-        starts = np.full(len(rows), start)
-        windows = Windows.of(self.profiles, self.samples, rows, starts)
-        tried = self.profiles.shapes(trials[None], np.zeros((1, len(trials))), starts[:1])[:, :, 0] @ windows.clearing
+    def _scan(self, windows: Windows, known: Group, trials: Floats) -> Floats:
+        """(n, trials): the significance of one more narrow line, in the same window of each source."""
+        starts = windows.start
+        tried = (
+            self.profiles.shapes(trials[None], np.zeros((1, len(trials))), self.profiles.window_start(trials[:1]))[
+                :, :, 0
+            ]
+            @ windows.clearing
+        )
         reaching = known.reaching(self.profiles, starts)
         if reaching.any():
             near = replace(known, used=reaching).columns(np.flatnonzero(reaching.any(axis=0)))
-            others = near.shapes(self.profiles, starts, np.zeros(len(rows)), np.zeros(1))[:, :, 0] @ windows.clearing
+            others = near.shapes(self.profiles, starts, np.zeros(len(starts)), np.zeros(1))[:, :, 0] @ windows.clearing
             tried = tried - tried @ Linear.fit(others, windows.cleared).inverse.mT @ others
         return np.asarray(np.matvec(tried, windows.cleared) / np.sqrt(np.vecdot(tried, tried)))
 

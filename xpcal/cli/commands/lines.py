@@ -62,7 +62,7 @@ def command(model_name: str, **given: Any) -> Job:
     Writes a row for each line of each source: source_id, line, wavelength, centroid, flux (W/m2) and
     equivalent_width (nm), each of the last three with its error, and significance. Emission has a positive flux and
     significance, and a negative equivalent width. Then come continuum, the line's own fwhm, reduced_chi2, and the flags
-    poor_fit and blended. A poor fit comes of an extended source, an unlisted line or a rough continuum.
+    poor_fit and blended. A poor fit can mean an extended source, an unlisted line or a rough continuum.
 
     `xpcal info lines` lists the names. With neither --line nor --search, the strong lines are measured. Neighbours
     that blend, such as Hbeta and OIII_5007, are fitted together.
