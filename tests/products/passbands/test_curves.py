@@ -52,6 +52,7 @@ ONE_CURVE = {
         "# Effective wavelength\n520\n#\n# lambda T\n\n" + rows(NM, GREEN).replace(",", " "),
         {},
     ),
+    "named row numbers": ("Column,Wavelength,Value\n" + rows(np.arange(41) + 1, NM, GREEN), {}),
     "empty ends": ("wl,T\n390,\n" + rows(NM, GREEN) + "810,\n", {}),
     "names twice": ("X,Y,X,Y\n" + rows(NM + 5, RED, NM, GREEN), {"columns": ("3", "4")}),
     "kcorrect": (

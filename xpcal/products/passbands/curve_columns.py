@@ -44,6 +44,7 @@ def curve_columns(rows: LoadedTable, band: Field | None, words: Sequence[str]) -
     taken = (grid, band, *(with_role(table, (*ERRORS, *WAVELENGTHS), plain=False) if len(table.fields) > 2 else ()))
     others = [column for column in table.fields if column not in taken]
     others = others[:1] + [column for column in others[1:] if not re.search(r"err|sig|unc|std|^e_", column.key)]
+    others = [column for column in others if not _counts_rows(rows, column)]
     responses = with_role(table, [Role.RESPONSE], plain=False)
     responses = [column for column in others if column in responses or column.key in _WHOLE_SYSTEM]
     if plain := table.find(*fields.RESPONSE):
@@ -69,3 +70,8 @@ def curve_columns(rows: LoadedTable, band: Field | None, words: Sequence[str]) -
         f"{table.label}: cannot tell which of {table.describe_columns()} hold the curve; "
         "choose the columns with --band-columns WAVE,RESPONSE, by name or by number from 1"
     )
+
+
+def _counts_rows(rows: LoadedTable, column: Field) -> bool:
+    is_plain = not rows.holds_arrays(column) and rows.distinct_numbers(column) == len(rows)
+    return is_plain and counts_rows(rows.numbers(column))
