@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urljoin
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from xpcal.calibration.calibrators import Calibrators
 from xpcal.calibration.levels import level_faults
 from xpcal.errors import DataError
 from xpcal.formats.files.atomic import check_output
+from xpcal.formats.files.urls import is_url
 from xpcal.formats.readers import spelling
 from xpcal.model import Model
 from xpcal.observables import Spectra, Xp, join_xp
@@ -70,10 +72,15 @@ def listed_sources(path: str, reader: XpReader, ids: list[str], sampled_for: Seq
     return join_xp([batch.take(np.isin(batch.source_id.astype(str), ids)) for batch in batches])
 
 
-def _sed_paths(table: LoadedTable, list_path: str) -> list[Path | None]:
-    """The SED of each row of a list, or None for an empty cell."""
-    folder = Path(list_path).parent
-    return [folder / text.replace("\\", "/") if text else None for text in table.texts("sed")]
+def _sed_paths(table: LoadedTable, list_path: str) -> list[Path | str | None]:
+    """The SED of each row of a list: a path, the text of a URL, or None for an empty cell."""
+
+    def located(text: str) -> Path | str:
+        if is_url(text):
+            return text
+        return urljoin(list_path, quote(text)) if is_url(list_path) else Path(list_path).parent / text
+
+    return [located(text.replace("\\", "/")) if text else None for text in table.texts("sed")]
 
 
 def _optional_columns(table: LoadedTable, ids: list[str]) -> dict[str, Any]:
@@ -110,16 +117,16 @@ def _matching_xp(path: str, ids: list[str], model: Model, sampled_for: Sequence[
     return xp.take(observed), faults
 
 
-def _seds(paths: list[Path | None], ids: list[str], reader: SpectraReader) -> tuple[dict[int, Spectra], _Faults]:
+def _seds(paths: list[Path | str | None], ids: list[str], reader: SpectraReader) -> tuple[dict[int, Spectra], _Faults]:
     """A file with several spectra serves each calibrator by its id."""
-    files: dict[Path, list[Spectra]] = {}
+    files: dict[Path | str, list[Spectra]] = {}
     seds, faults = {}, {}
     for row, (path, source) in enumerate(zip(paths, ids, strict=True)):
         try:
-            if path is None or not path.exists():
+            if path is None or (isinstance(path, Path) and not path.exists()):
                 raise DataError(f"its SED {path or 'path'} is missing; give a path relative to the list")
             if path not in files:
-                files[path] = load_spectra([str(path.absolute() if str(path) == "-" else path)], reader)
+                files[path] = load_spectra([str(Path(path).absolute() if str(path) == "-" else path)], reader)
             found = [sed for sed in files[path] if len(files[path]) == 1 or str(sed.source_id[0]) == source]
             if len(found) != 1:
                 raise DataError(f"{path} has {len(found)} spectra with its id; give it exactly one")
