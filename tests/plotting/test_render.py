@@ -46,6 +46,11 @@ def test_legends_are_on_the_page_and_cover_no_axes_and_no_text(chart):
     assert all(figure.bbox.padded(1).count_contains(legend.corners()) == 4 for legend in legends)
 
 
+def test_a_long_legend_that_a_grid_of_panels_shares_is_drawn_once():
+    figure = drawn(Chart("", [panel(8)] * 3, 2))
+    assert (len(figure.legends), [axes.get_legend() for axes in figure.axes]) == (1, [None] * 3)
+
+
 def test_the_names_of_crowded_marks_cover_neither_the_data_nor_each_other():
     marks = (Mark(486.3, "Hβ"), Mark(496.0, "[O III] 4959"), Mark(500.8, "[O III] 5007"), Mark(501.0, "other"))
     [axes] = drawn(Chart("", [replace(panel(1), marks=marks)], 1, (10.0, 3.0))).axes

@@ -50,3 +50,9 @@ def test_a_count_that_differs_between_models_is_given_for_each():
 def test_a_table_that_is_cut_says_of_how_many_rows():
     page = html_report("", "", {"": Findings([], {"sources": {"misfit": np.arange(1234.0)}}, [])}).decode()
     assert ("The first 200 rows of 1,234." in page, page.count("<td>")) == (True, 200)
+
+
+def test_a_long_curve_is_left_to_its_chart():
+    assert (
+        "<td>" not in html_report("", "", {"": Findings([], {"curves": {"wavelength": np.arange(343.0)}}, [])}).decode()
+    )

@@ -100,14 +100,15 @@ class _Plan:
     cell_size: tuple[float, float]
     cells: list[list[_Part]]
     common: Legend | None
-    """One legend under a row of panels that would all have the same."""
+    """One legend under panels that would all have the same, if they stand in one row or it would take several."""
 
     @classmethod
     def of(cls, chart: Chart) -> "_Plan":
         columns, (width, _) = min(chart.columns, len(chart.panels)), chart.panel_size
         keys = [[(label, layer.colour) for label, layer in legend_entries(each).items()] for each in chart.panels]
         common = None
-        if len(chart.panels) == columns > 1 and keys[0] and all(key == keys[0] for key in keys):
+        is_crowded = len(chart.panels) == columns or Legend.of(chart.panels[0], width).rows_above > 1
+        if columns > 1 and is_crowded and keys[0] and all(key == keys[0] for key in keys):
             common = Legend.of(chart.panels[0], columns * width, may_go_beside=False)
         cells = [_parts(panel, chart.panel_size, common is None) for panel in chart.panels]
         title = "\n".join(map(literal, wrapped(chart.title, round(_TITLE_LETTERS * columns * width))))

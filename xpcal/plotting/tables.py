@@ -59,6 +59,17 @@ def column_panels(numbers: dict[str, Floats], labels: list[AnyArray], log: bool)
     return panels
 
 
+def curve_panels(numbers: dict[str, Floats], labels: dict[str, AnyArray], log: bool) -> list[Panel]:
+    """Two columns whose label `curve` says what each row measures: a panel for each curve, with the models overlaid."""
+    panels = []
+    for name in dict.fromkeys(labels["curve"]):
+        rows = labels["curve"] == name
+        others = [texts[rows] for key, texts in labels.items() if key != "curve"]
+        [panel] = column_panels({title: values[rows] for title, values in numbers.items()}, others, log)
+        panels.append(replace(panel, title=name))
+    return panels
+
+
 def percentile_panels(x: Floats, values: Floats, labels: dict[str, AnyArray]) -> list[Panel]:
     """A table of (3, n) percentiles from `validate`: a panel for each kind of residual, and a line for each sample."""
     return [panel for row in percentile_rows(x, values, labels) for panel in row]

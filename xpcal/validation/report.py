@@ -46,8 +46,10 @@ def html_report(title: str, provenance: str, results: dict[str, Findings]) -> by
         parts.append(f'<div class="row">{"".join(figures)}</div>')
     for name, findings in results.items():
         kind = "sources" if "sources" in findings.tables else next(iter(findings.tables))
-        rows = _rows(findings.tables[kind], findings.units)
         total = len(next(iter(findings.tables[kind].values())))
+        if total > _MOST_ROWS and "wavelength" in findings.tables[kind] and kind != "sources":
+            continue  # The start of a long curve says nothing that its chart does not.
+        rows = _rows(findings.tables[kind], findings.units)
         shown = f"<p>The first {_MOST_ROWS} rows of {total:,}.</p>" * (total > _MOST_ROWS)
         parts += [f"<h2>{kind.capitalize()}{escape(f': {name}') * (len(results) > 1)}</h2>", shown, _table(rows)]
     width = 68 if len(results) == 1 else max(80, 27 * len(results))  # em

@@ -96,3 +96,20 @@ def test_several_models_are_compared_part_by_part():
     own, other = panels["RP dispersion, less that of dr3"].layers
     assert (own.label, np.abs(own.y).max(), other.label) == ("dr3", 0, "nominal")
     assert np.abs(other.y).max() > 0.01
+
+
+def many_labels(label):
+    """Twelve curves of two models, each at its own level."""
+    rows = [(f"c{n}", x, 10 * n + m, f"model {m}") for m in (0, 1) for n in range(12) for x in (400, 500, 600)]
+    return pd.DataFrame(rows, columns=[label, "wavelength", "value", "model"])
+
+
+def test_named_curves_get_a_panel_each_with_the_models_overlaid(draw):
+    panels = [panel for row in draw(many_labels("curve")).rows for panel in row]
+    assert [panel.title for panel in panels] == [f"c{n}" for n in range(12)]
+    assert {line.label: line.y.tolist() for line in panels[3].series} == {"model 0": [30] * 3, "model 1": [31] * 3}
+
+
+def test_models_keep_their_colours_where_there_are_too_many_labels(draw):
+    [[panel]] = draw(many_labels("kind")).rows
+    assert {each.label: set(each.y % 10) for each in panel.series} == {"model 0": {0}, "model 1": {1}}

@@ -9,12 +9,14 @@ from xpcal.arrays import AnyArray, Floats
 from xpcal.errors import DataError
 from xpcal.formats.readers import fields, spelling
 from xpcal.formats.readers.fields import Field
-from xpcal.plotting.tables import MOST_PANELS, column_panels, percentile_rows
+from xpcal.plotting.tables import MOST_GROUPS, MOST_PANELS, column_panels, curve_panels, percentile_rows
 from xpcal.products.drawing.pages import Drawing, in_rows
 from xpcal.products.drawing.rows import Rows, total_count
 from xpcal.products.drawing.settings import Settings
 
 _PERCENTILES = ("p16", "p50", "p84")
+_MOST_CURVES = 20
+"""The named curves that get a panel each, on a page that can still be taken in."""
 _UNITS = dict.fromkeys(("wavelength", "ics_fwhm", "ecs_fwhm", "expected", "measured"), "nm")
 """CSV does not carry the units of the columns that xpcal writes."""
 _UNITS |= {"canonical": "%", "rotated": "%", "dispersion": "pixel", "offset_pixels": "pixel", "l": "deg", "b": "deg"}
@@ -75,6 +77,11 @@ def columns_drawing(parts: list[Columns], settings: Settings) -> Drawing:
     header = parts[0].rows.table.header
     titles = {column.key: _axis_title(column, settings.reader.wave_unit) for column in header.fields}
     titled = {titles[key]: values for key, values in numbers.items()}
+    if len(numbers) == 2 and 0 < len(set(labels.get("curve", ()))) <= _MOST_CURVES:
+        return Drawing(in_rows(curve_panels(titled, labels, bool(settings.log)), 2), note, files, subject="Curves")
+    if len(set(zip(*labels.values(), strict=True))) > MOST_GROUPS:
+        # There are too few colours for every label, and these matter most.
+        labels = {key: texts for key, texts in labels.items() if key in ("model", "file")}
     cut = f"the first {MOST_PANELS + 1} of {len(numbers)} columns" * (len(numbers) > MOST_PANELS + 1)
     return Drawing(
         in_rows(column_panels(titled, list(labels.values()), bool(settings.log)), 2), note, files, cut, "Table"
