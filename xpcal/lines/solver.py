@@ -69,7 +69,7 @@ class Solution:
             mine, theirs = part[rows].T, getattr(other, name)[chosen].T
             part[rows] = np.where(np.isnan(mine), theirs, mine + share * (theirs - mine)).T
         if leverage is not None:
-            results = [FLUX, CONTINUUM]
+            results = np.array([FLUX, CONTINUUM])
             change = (other.weights[chosen] - self.weights[rows])[:, results]
             parts["weights"][np.ix_(rows, results)] += leverage[chosen, None, None] * change
         return type(self)(**parts)
