@@ -1,12 +1,13 @@
 """The tables of a run's inputs. Like tables of XP that follow each other are read as one, so that batches span them."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from xpcal.errors import DataError
-from xpcal.formats.files.streams import Unpacked, open_input
+from xpcal.formats.files.streams import STDIN, Unpacked, open_input
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
 from xpcal.formats.readers.spanning import joined_chunks
@@ -34,7 +35,7 @@ class InputTables:
         self._ahead: _Found | None = None
 
     def __iter__(self) -> Iterator[tuple[Kind, TableInput]]:
-        while found := self._ahead or next(self._tables, None):
+        while found := self._ahead or next(filter(None, self._tables), None):
             self._ahead, (self.input_index, kind, table) = None, found
             yield kind, replace(table, read=partial(self._read_on, table), rows=None) if kind is Kind.XP else table
 
@@ -42,7 +43,7 @@ class InputTables:
         def chunks() -> Iterator[Chunk]:
             yield from first.read(wanted, max_rows)
             for found in self._tables:
-                if found.kind is not Kind.XP or found.table.fields != first.fields:
+                if not found or found.kind is not Kind.XP or found.table.fields != first.fields:
                     self._ahead = found
                     return
                 self.input_index = found.input_index
@@ -50,10 +51,15 @@ class InputTables:
 
         return joined_chunks(chunks(), max_rows)
 
-    def _of_inputs(self, inputs: Sequence[str]) -> Iterator[_Found]:
+    def _of_inputs(self, inputs: Sequence[str]) -> Iterator[_Found | None]:
+        """None comes before a pipe or a URL, so that the rows so far are not held while it is awaited."""
         pile, index = Pile(), 0
         try:
             for index, path in enumerate(inputs):
+                if index and (path == STDIN or not os.path.isfile(path)):  # noqa: PTH113 (pathlib fails on long names)
+                    full, pile = pile, Pile()
+                    yield from self._of_pile(index - 1, full)
+                    yield None
                 with open_input(path) as content:
                     may_pile = Kind.XP in self._kinds and len(inputs) > 1 and not content.is_zip
                     if may_pile and pile.takes(next(content.streams())):
