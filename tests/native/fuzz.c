@@ -36,7 +36,12 @@ static char *make_text(size_t *size) {
     int archive = !below(3);                  /* short fractions, more than are read together */
     for (size_t count = below(archive ? 900 : 300); count && length < LONGEST - 400; count--) {
         double value = archive && below(50) ? (double)below(2000000001) / 1e9 - 1 : any_double();
-        length += (size_t)sprintf(draft + length, FORMATS[below(4)], (int)below(archive ? 10 : 21), isfinite(value) && fabs(value) < huge ? value : 0.5);
+        if (!below(20)) /* as the archive writes a small number, with one digit in its exponent */
+            length += (size_t)sprintf(draft + length, "%.*fE-%d", (int)below(11), (double)below(2000000001) / 1e8 - 10, (int)below(10));
+        else if (!archive && !below(3)) /* as it writes a coefficient */
+            length += (size_t)sprintf(draft + length, "%.*g", 15 + (int)below(6), ((double)(next() >> 11) / 0x1p52 - 1) * pow(10, (int)below(20) - 2));
+        else
+            length += (size_t)sprintf(draft + length, FORMATS[below(4)], (int)below(archive ? 10 : 21), isfinite(value) && fabs(value) < huge ? value : 0.5);
         length += (size_t)sprintf(draft + length, "%s", count == 1 ? "" : below(8) ? ", " : ",");
     }
     draft[length++] = ')';
@@ -109,18 +114,54 @@ static void check_pack(void) {
     free(errors), free(correlations), free(packed), free(narrow);
 }
 
+/* Numbers of one kind, at an odd address, and the same as doubles. */
+static char *make_numbers(enum stored kind, size_t count, int with_gaps, double *plain) {
+    size_t item = kind == DOUBLES ? 8 : 4;
+    char *stored = malloc(1 + count * item);
+    for (size_t i = 0; i < count; i++) {
+        double wide = with_gaps && !below(count) ? (below(2) ? NAN : -INFINITY) : (double)below(2001) / 1000 - 1;
+        float narrow = (float)wide;
+        const char *bytes = kind == DOUBLES ? (char *)&wide : (char *)&narrow;
+        for (size_t k = 0; k < item; k++) stored[1 + i * item + k] = bytes[kind == SWAPPED_FLOATS ? 3 - k : k];
+        plain[i] = kind == DOUBLES ? wide : narrow;
+    }
+    return stored;
+}
+
 static void check_pack_single(void) {
     size_t size = 1 + below(60), pairs = size * (size - 1) / 2, at = 0;
-    int doubles = (int)below(2);
-    float *errors = malloc(size * 4), *narrow = malloc(pairs * 4), *packed = malloc((pairs + size) * 4);
-    double *wide = malloc(pairs * 8);
+    enum stored kind = (enum stored)below(3);
+    double *plain = malloc(pairs * 8);
+    char *stored = make_numbers(kind, pairs, 0, plain);
+    float *errors = malloc(size * 4), *packed = malloc((pairs + size) * 4);
     for (size_t i = 0; i < size; i++) errors[i] = (float)below(1000) / 7;
-    for (size_t i = 0; i < pairs; i++) narrow[i] = (float)(wide[i] = (double)below(2001) / 1000 - 1);
-    pack_single(doubles ? (void *)wide : narrow, doubles, errors, size, packed);
+    pack_single(stored + 1, kind, errors, size, packed);
     for (size_t i = 1; i < size; i++)
-        for (size_t j = 0; j < i; j++, at++) assert(packed[at] == narrow[at] * (errors[i] * errors[j]));
+        for (size_t j = 0; j < i; j++, at++) assert(packed[at] == (float)plain[at] * (errors[i] * errors[j]));
     for (size_t i = 0; i < size; i++) assert(packed[pairs + i] == errors[i] * errors[i]);
-    free(errors), free(narrow), free(packed), free(wide);
+    free(errors), free(stored), free(packed), free(plain);
+}
+
+static void check_extremes(void) {
+    double plain[100], found[2], low = INFINITY, high = -INFINITY;
+    size_t count = below(100), unknown = 0;
+    enum stored kind = (enum stored)below(3);
+    char *stored = make_numbers(kind, count, 1, plain);
+    find_extremes(stored + 1, kind, count, found);
+    for (size_t i = 0; i < count; i++) low = fmin(low, plain[i]), high = fmax(high, plain[i]), unknown += isnan(plain[i]);
+    assert(unknown ? isnan(found[0]) && isnan(found[1]) : found[0] == low && found[1] == high);
+    free(stored);
+}
+
+static void check_whole(void) {
+    char draft[32] = "", printed[32];
+    size_t size = below(22);
+    for (size_t i = 0; i < size; i++) draft[i] = below(60) ? (char)('0' + below(10)) : (char)next();
+    char *text = memcpy(malloc(size), draft, size);
+    long long expected = strtoll(draft, NULL, 10);
+    int is_plain = expected > 0 && (size_t)sprintf(printed, "%lld", expected) == size && !strcmp(printed, draft);
+    assert(parse_whole(text, text + size) == (is_plain ? expected : -1));
+    free(text);
 }
 
 static void check_swap(void) {
@@ -163,6 +204,8 @@ int main(int argc, char **argv) {
         for (int i = 0; i < 50; i++) check_print();
         check_pack();
         check_pack_single();
+        check_extremes();
+        check_whole();
         check_swap();
         check_rebin();
     }

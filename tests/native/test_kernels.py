@@ -21,6 +21,8 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 spelt_numbers = st.one_of(
     finite.map(repr),
     st.builds(lambda value, digits: f"{value:.{digits}f}", st.floats(-1, 1), st.integers(0, 22)),
+    st.from_regex(r"-?[0-9]{1,17}\.[0-9]{0,19}", fullmatch=True),
+    st.from_regex(r"-?[0-9]\.[0-9]{0,9}[Ee]-[0-9]", fullmatch=True),
     st.builds(lambda value, digits: f"{value:.{digits}E}", st.floats(-1e9, 1e9), st.integers(0, 20)),
 )
 
@@ -151,13 +153,55 @@ def test_long_arrays_of_fractions_are_read_alike_on_every_path(seed, count, comm
     assert len(results) == 1
 
 
-@given(size=st.integers(1, 60), dtype=st.sampled_from([np.float32, np.float64]))
-def test_single_precision_packing_is_the_same_on_every_path(size, dtype):
+def test_the_archives_spellings_are_rounded_as_python_rounds_them_on_every_path():
+    rng = np.random.default_rng(1)
+    coefficients = rng.normal(size=30_000) * 10.0 ** rng.integers(-2, 17, 30_000)
+    small = zip(rng.uniform(-10, 10, 10_000), *rng.integers(0, 10, (2, 10_000)), strict=True)
+    ties = [f"{2**52 + whole}.{part}" for whole in range(8) for part in ("49", "5", "50", "51")]
+    words = [
+        *ties,
+        *map(repr, coefficients.tolist()),
+        *(f"{size:.{digits}f}E-{power}" for size, digits, power in small),
+    ]
+    for values, _ in on_every_path(lambda kernels: parse(kernels, ", ".join(words), len(words))):
+        assert values.tolist() == list(map(float, words))
+
+
+@given(st.lists(st.text("0123456789 -x", max_size=21) | st.integers(2**63 - 3, 2**64).map(str), max_size=5))
+def test_only_plain_whole_numbers_are_read_as_such(words):
+    lengths = np.array([len(word) for word in words], np.int64)
+    bounds = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
+    expected = [int(word) if word.isdigit() and word[0] != "0" and int(word) < 2**63 else -1 for word in words]
+    for kernels in (compiled, portable):
+        assert kernels.parse_wholes(as_array("".join(words)), bounds).tolist() == expected
+
+
+def as_in_a_file(matrix, dtype, gap):
+    """A view whose rows lie `gap` bytes apart, and so need not be aligned."""
+    rows = np.zeros(len(matrix), [("before", "u1", (gap,)), ("numbers", dtype, matrix.shape[1:])])
+    rows["numbers"] = matrix
+    return rows["numbers"]
+
+
+STORED = st.sampled_from(["<f4", ">f4", "<f8", ">f8"])
+
+
+@given(size=st.integers(1, 60), dtype=STORED, gap=st.integers(0, 5))
+def test_single_precision_packing_is_the_same_on_every_path(size, dtype, gap):
     rng = np.random.default_rng(size)
-    errors, correlations = rng.uniform(0, 1, (3, size)), rng.uniform(-1, 1, (3, size * (size - 1) // 2)).astype(dtype)
-    results = on_every_path(lambda kernels: kernels.pack_single(correlations, errors))
+    errors, correlations = rng.uniform(0, 1, (3, size)), rng.uniform(-1, 1, (3, size * (size - 1) // 2))
+    results = on_every_path(lambda kernels: kernels.pack_single(as_in_a_file(correlations, dtype, gap), errors))
     assert len({packed.tobytes() for packed in results}) == 1
     np.testing.assert_allclose(results[0], portable.pack_covariance(correlations, errors), rtol=4e-7)
+
+
+@given(size=st.integers(0, 70), dtype=STORED, gap=st.integers(0, 5), stray=st.sampled_from([np.nan, np.inf, -9, 9]))
+def test_extremes_are_found_wherever_they_lie(size, dtype, gap, stray):
+    values = np.random.default_rng(size).uniform(-1, 1, (size + 1, size)).astype(dtype)
+    np.fill_diagonal(values, stray)
+    expected = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
+    for found in on_every_path(lambda kernels: kernels.row_extremes(as_in_a_file(values, dtype, gap))):
+        np.testing.assert_array_equal(found, expected)
 
 
 @given(item=st.sampled_from([1, 4, 8]), start=st.integers(0, 9), place=st.integers(0, 9), count=st.integers(0, 30))

@@ -1,7 +1,5 @@
 /* The kernels' inner loops for processors that have AVX2. Each does a first part of its job and says how far it
    came; the plain code does the rest, and gives the same numbers. */
-#include <string.h>
-
 #include "native.h"
 
 int use_avx2;
@@ -39,6 +37,7 @@ WIDE static size_t find_commas(const char *p, size_t size, int32_t *offsets) {
     const __m256i comma = _mm256_set1_epi8(',');
     volatile int32_t *next = offsets; /* or the compiler gathers the entries into vectors, which is slower */
     for (size_t at = 0; at + BLOCK <= size && next < offsets + MOST; at += BLOCK) {
+        __builtin_prefetch(p + at + STRETCH / 4);
         uint64_t found = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(p + at), comma)) |
                          (uint64_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(load(p + at + 32), comma)) << 32;
         volatile int32_t *entry = next;
@@ -102,13 +101,34 @@ WIDE static void read_decimals(const char *p, struct numbers *n, size_t count, d
     }
 }
 
+/* A number like -6.8818306E-4, as the archive writes small ones, with no branch on its sign or its length. */
+WIDE static inline int read_small(const char *p, const char *end, double *value) {
+    static const double SCALES[] = {1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17};
+    uint64_t negative = *p == '-', word;
+    p += negative;
+    size_t length = (size_t)(end - p - 5);
+    if (length > 8) return 0;
+    uint64_t first = (uint8_t)(p[0] - '0'), exponent = (uint8_t)(end[-1] - '0');
+    memcpy(&word, p + 2, 8);
+    word = (word ^ 0x3030303030303030) & ~(~0ULL << 4 * length << 4 * length);
+    if ((first > 9) | (exponent > 9) | (p[1] != '.') | ((end[-3] | 32) != 'e') | (end[-2] != '-') |
+        ((word | (word + 0x7676767676767676)) & 0x8080808080808080))
+        return 0;
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
+    double size = (double)(int64_t)(first * 100000000 + (uint32_t)(word * 10000 + (word >> 32))) / SCALES[exponent];
+    memcpy(&word, &size, 8), word |= negative << 63, memcpy(value, &word, 8);
+    return 1;
+}
+
 /* Reads the numbers of other forms. Returns how many numbers come before the first cell that is none. */
 WIDE static size_t read_odd(const char *p, const struct numbers *n, size_t count, double *values) {
     for (size_t word = 0; 64 * word < count; word++)
         for (uint64_t odd = n->odd[word]; odd; odd = _blsr_u64(odd)) {
             size_t i = 64 * word + _tzcnt_u64(odd);
             const char *start = p + n->commas[i] + 1, *comma = p + n->commas[i + 1];
-            if (parse_general(start + (*start == ' '), comma, values + i) != comma) return i;
+            start += *start == ' ';
+            if (!read_small(start, comma, values + i) && !parse_before_comma(start, comma, values + i)) return i;
         }
     return count;
 }
@@ -130,25 +150,66 @@ WIDE const char *parse_listed_avx2(const char *p, const char *end, double *value
     return p;
 }
 
-/* Eight elements at a time. What runs over the end of a row is overwritten by the next. */
-WIDE size_t pack_rows_avx2(const void *correlations, int doubles, const float *errors, size_t size, float *packed) {
+/* Eight numbers in single precision. */
+WIDE static inline __m256 eight_at(const char *numbers, enum stored kind, size_t index) {
+    if (kind == DOUBLES) {
+        __m256d first = _mm256_castsi256_pd(load(numbers + 8 * index));
+        __m256d second = _mm256_castsi256_pd(load(numbers + 8 * index + 32));
+        return _mm256_set_m128(_mm256_cvtpd_ps(second), _mm256_cvtpd_ps(first));
+    }
+    const __m128i order = _mm_setr_epi8(3, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12);
+    __m256i bits = load(numbers + 4 * index);
+    return _mm256_castsi256_ps(kind == FLOATS ? bits : _mm256_shuffle_epi8(bits, _mm256_broadcastsi128_si256(order)));
+}
+
+/* What runs over the end of a row is overwritten by the next. */
+WIDE static inline size_t pack_rows(const char *correlations, enum stored kind, const float *errors, size_t size,
+                                    float *packed) {
     size_t i = 1, pairs = size * (size - 1) / 2;
     for (size_t at = 0; i < size; at += i, i++) {
         size_t padded = (i + 7) / 8 * 8;
         if (padded > size || at + padded > pairs) break;
         __m256 error = _mm256_set1_ps(errors[i]);
         for (size_t j = 0; j < i; j += 8) {
-            __m256 correlation;
-            if (doubles) {
-                const double *wide = (const double *)correlations + at + j;
-                correlation =
-                    _mm256_set_m128(_mm256_cvtpd_ps(_mm256_loadu_pd(wide + 4)), _mm256_cvtpd_ps(_mm256_loadu_pd(wide)));
-            } else {
-                correlation = _mm256_loadu_ps((const float *)correlations + at + j);
-            }
             __m256 product = _mm256_mul_ps(error, _mm256_loadu_ps(errors + j));
-            _mm256_storeu_ps(packed + at + j, _mm256_mul_ps(correlation, product));
+            _mm256_storeu_ps(packed + at + j, _mm256_mul_ps(eight_at(correlations, kind, at + j), product));
         }
+    }
+    return i;
+}
+
+WIDE size_t pack_rows_avx2(const char *correlations, enum stored kind, const float *errors, size_t size, float *packed) {
+    return kind == FLOATS    ? pack_rows(correlations, FLOATS, errors, size, packed)
+           : kind == DOUBLES ? pack_rows(correlations, DOUBLES, errors, size, packed)
+                             : pack_rows(correlations, SWAPPED_FLOATS, errors, size, packed);
+}
+
+/* Does nothing if it meets a NaN. */
+WIDE size_t find_extremes_avx2(const char *numbers, enum stored kind, size_t size, double extremes[2]) {
+    __m256d low = _mm256_set1_pd(extremes[0]), high = _mm256_set1_pd(extremes[1]), unknown = _mm256_setzero_pd();
+    size_t i = 0;
+    for (; i + 16 <= size; i += 16) {
+        __m256d a, b, c, d;
+        if (kind == DOUBLES) {
+            a = _mm256_castsi256_pd(load(numbers + 8 * i)), b = _mm256_castsi256_pd(load(numbers + 8 * i + 32));
+            c = _mm256_castsi256_pd(load(numbers + 8 * i + 64)), d = _mm256_castsi256_pd(load(numbers + 8 * i + 96));
+            unknown = _mm256_or_pd(unknown, _mm256_cmp_pd(a, b, _CMP_UNORD_Q));
+            unknown = _mm256_or_pd(unknown, _mm256_cmp_pd(c, d, _CMP_UNORD_Q));
+            low = _mm256_min_pd(low, _mm256_min_pd(_mm256_min_pd(a, b), _mm256_min_pd(c, d)));
+            high = _mm256_max_pd(high, _mm256_max_pd(_mm256_max_pd(a, b), _mm256_max_pd(c, d)));
+        } else {
+            __m256 first = eight_at(numbers, kind, i), second = eight_at(numbers, kind, i + 8);
+            __m256 less = _mm256_min_ps(first, second), more = _mm256_max_ps(first, second);
+            unknown = _mm256_or_pd(unknown, _mm256_castps_pd(_mm256_cmp_ps(first, second, _CMP_UNORD_Q)));
+            a = _mm256_cvtps_pd(_mm_min_ps(_mm256_castps256_ps128(less), _mm256_extractf128_ps(less, 1)));
+            b = _mm256_cvtps_pd(_mm_max_ps(_mm256_castps256_ps128(more), _mm256_extractf128_ps(more, 1)));
+            low = _mm256_min_pd(low, a), high = _mm256_max_pd(high, b);
+        }
+    }
+    if (_mm256_movemask_ps(_mm256_castpd_ps(unknown))) return 0;
+    for (int lane = 0; lane < 4; lane++) {
+        extremes[0] = low[lane] < extremes[0] ? low[lane] : extremes[0];
+        extremes[1] = high[lane] > extremes[1] ? high[lane] : extremes[1];
     }
     return i;
 }

@@ -30,6 +30,12 @@ def parse_cells(text: Bytes, bounds: Integers, width: int) -> tuple[Floats, Inte
     return values, counts
 
 
+def parse_wholes(text: Bytes, bounds: Integers) -> Integers:
+    values = np.empty(len(bounds), np.int64)
+    _kernels.parse_wholes(text, np.ascontiguousarray(bounds, np.int64), values)
+    return values
+
+
 def decode_base64(text: Bytes, out: Bytes) -> tuple[int, int]:
     return _kernels.decode_base64(text, out)
 
@@ -59,9 +65,22 @@ def pack_covariance(correlations: Floats, errors: Floats) -> Floats:
 def pack_single(correlations: Floats, errors: Floats) -> Floats:
     rows, size = errors.shape
     packed = np.empty((rows, size * (size + 1) // 2), np.float32)
-    correlations = np.ascontiguousarray(correlations, np.float32 if correlations.itemsize == 4 else np.float64)
-    _kernels.pack_single(correlations, np.ascontiguousarray(errors, np.float32), size, packed)
+    _kernels.pack_single(*_rows(correlations), np.ascontiguousarray(errors, np.float32), size, packed)
     return packed
+
+
+def row_extremes(values: Floats) -> tuple[Floats, Floats]:
+    extremes = np.empty((len(values), 2))
+    _kernels.row_extremes(*_rows(values), extremes)
+    return extremes[:, 0], extremes[:, 1]
+
+
+def _rows(matrix: Floats) -> tuple[Floats, bool]:
+    """A matrix in a layout that the kernels take, copied only if need be; and whether its bytes are swapped."""
+    is_single = matrix.dtype.str[1:] == "f4"
+    if matrix.strides[1] != matrix.itemsize or not (is_single or matrix.dtype == np.float64):
+        matrix = np.ascontiguousarray(matrix, np.float32 if is_single else np.float64)
+    return matrix, not matrix.dtype.isnative
 
 
 def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:

@@ -60,6 +60,18 @@ static PyObject *py_parse_cells(PyObject *self, PyObject *args) {
     return finish(valid, cells, (Py_buffer *[]){&text, &bounds, &values, &counts, NULL});
 }
 
+static PyObject *py_parse_wholes(PyObject *self, PyObject *args) {
+    Py_buffer text, bounds, values;
+    if (!PyArg_ParseTuple(args, "y*y*w*", &text, &bounds, &values)) return NULL;
+    size_t cells = ITEMS(values);
+    int valid = ITEMS(bounds) == 2 * cells && inside(&bounds, &text);
+    const char *base = text.buf;
+    const int64_t *pair = bounds.buf;
+    for (size_t i = 0; valid && i < cells; i++, pair += 2)
+        ((int64_t *)values.buf)[i] = parse_whole(base + pair[0], base + pair[1]);
+    return finish(valid, cells, (Py_buffer *[]){&text, &bounds, &values, NULL});
+}
+
 static PyObject *py_decode_base64(PyObject *self, PyObject *args) {
     Py_buffer text, out;
     if (!PyArg_ParseTuple(args, "y*w*", &text, &out)) return NULL;
@@ -130,22 +142,59 @@ static PyObject *py_pack_covariance(PyObject *self, PyObject *args) {
     return finish(valid, rows, (Py_buffer *[]){&correlations, &errors, &packed, NULL});
 }
 
+/* A converter for PyArg_ParseTuple: a matrix of floats or doubles whose rows may lie apart. */
+static int take_rows(PyObject *matrix, void *address) {
+    Py_buffer *rows = address;
+    if (!matrix) return PyBuffer_Release(rows), 1;
+    if (PyObject_GetBuffer(matrix, rows, PyBUF_STRIDES)) return 0;
+    if (rows->ndim == 2 && (rows->itemsize == 4 || rows->itemsize == 8) &&
+        (rows->strides[1] == rows->itemsize || rows->shape[1] < 2 || !rows->len))
+        return Py_CLEANUP_SUPPORTED;
+    finish(0, 0, (Py_buffer *[]){rows, NULL});
+    return 0;
+}
+
+static enum stored kind_of(const Py_buffer *rows, int swapped) {
+    return rows->itemsize == 8 ? DOUBLES : swapped ? SWAPPED_FLOATS : FLOATS;
+}
+
+static const char *row_at(const Py_buffer *rows, size_t index) {
+    return (const char *)rows->buf + (Py_ssize_t)index * rows->strides[0];
+}
+
 static PyObject *py_pack_single(PyObject *self, PyObject *args) {
     Py_buffer correlations, errors, packed;
     Py_ssize_t signed_size;
-    if (!PyArg_ParseTuple(args, "y*y*nw*", &correlations, &errors, &signed_size, &packed)) return NULL;
-    size_t size = (size_t)signed_size, pairs = size * (size - 1) / 2;
-    size_t rows = signed_size > 0 ? (size_t)errors.len / 4 / size : 0;
-    size_t item = (size_t)correlations.len == rows * pairs * 8 ? 8 : 4;
-    int valid = (size_t)packed.len == rows * (pairs + size) * 4 && (size_t)correlations.len == rows * pairs * item;
+    int swapped;
+    if (!PyArg_ParseTuple(args, "O&py*nw*", take_rows, &correlations, &swapped, &errors, &signed_size, &packed))
+        return NULL;
+    size_t size = (size_t)signed_size, pairs = size * (size - 1) / 2, rows = (size_t)correlations.shape[0];
+    int valid = signed_size > 0 && (size_t)correlations.shape[1] == pairs && (size_t)errors.len == rows * size * 4 &&
+                (size_t)packed.len == rows * (pairs + size) * 4;
     if (valid) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < rows; i++)
-            pack_single((const char *)correlations.buf + i * pairs * item, item == 8,
-                        (const float *)errors.buf + i * size, size, (float *)packed.buf + i * (pairs + size));
+            pack_single(row_at(&correlations, i), kind_of(&correlations, swapped), (const float *)errors.buf + i * size,
+                        size, (float *)packed.buf + i * (pairs + size));
         Py_END_ALLOW_THREADS
     }
     return finish(valid, rows, (Py_buffer *[]){&correlations, &errors, &packed, NULL});
+}
+
+static PyObject *py_row_extremes(PyObject *self, PyObject *args) {
+    Py_buffer values, extremes;
+    int swapped;
+    if (!PyArg_ParseTuple(args, "O&pw*", take_rows, &values, &swapped, &extremes)) return NULL;
+    size_t rows = (size_t)values.shape[0];
+    int valid = ITEMS(extremes) == 2 * rows;
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < rows; i++)
+            find_extremes(row_at(&values, i), kind_of(&values, swapped), (size_t)values.shape[1],
+                          (double *)extremes.buf + 2 * i);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(valid, rows, (Py_buffer *[]){&values, &extremes, NULL});
 }
 
 /* `runs` has a start in `source`, a start in `target` and a length for each run, in bytes. */
@@ -196,10 +245,12 @@ static PyObject *py_allow_avx2(PyObject *self, PyObject *allowed) {
 static PyMethodDef methods[] = {
     {"split_rows", py_split_rows, METH_VARARGS, NULL},
     {"parse_cells", py_parse_cells, METH_VARARGS, NULL},
+    {"parse_wholes", py_parse_wholes, METH_VARARGS, NULL},
     {"decode_base64", py_decode_base64, METH_VARARGS, NULL},
     {"print_rows", py_print_rows, METH_VARARGS, NULL},
     {"pack_covariance", py_pack_covariance, METH_VARARGS, NULL},
     {"pack_single", py_pack_single, METH_VARARGS, NULL},
+    {"row_extremes", py_row_extremes, METH_VARARGS, NULL},
     {"copy_runs", py_copy_runs, METH_VARARGS, NULL},
     {"rebin_rows", py_rebin_rows, METH_VARARGS, NULL},
     {"allow_avx2", py_allow_avx2, METH_O, NULL},

@@ -1,4 +1,7 @@
-/* One source's covariance matrix, as its strict lower triangle followed by its diagonal. */
+/* One source's binary numbers: checked, swapped, and packed as a covariance matrix's strict lower triangle followed
+   by its diagonal. */
+#include <math.h>
+
 #include "native.h"
 
 #define DEFINE_PACK(name, type)                                                                                  \
@@ -12,21 +15,39 @@
 DEFINE_PACK(pack_doubles, double)
 DEFINE_PACK(pack_floats, float)
 
-void pack_single(const void *correlations, int doubles, const float *errors, size_t size, float *packed) {
+static inline void pack_rest(const char *correlations, enum stored kind, const float *errors, size_t i, size_t size,
+                             float *restrict packed) {
+    size_t at = i * (i - 1) / 2;
+    for (; i < size; at += i, i++)
+        for (size_t j = 0; j < i; j++)
+            packed[at + j] = (float)number_at(correlations, kind, at + j) * (errors[i] * errors[j]);
+    for (i = 0; i < size; i++) packed[at + i] = errors[i] * errors[i];
+}
+
+void pack_single(const char *correlations, enum stored kind, const float *errors, size_t size, float *packed) {
     size_t i = 1;
 #ifdef AVX2
-    if (use_avx2) i = pack_rows_avx2(correlations, doubles, errors, size, packed);
+    if (use_avx2) i = pack_rows_avx2(correlations, kind, errors, size, packed);
 #endif
-    size_t at = i * (i - 1) / 2;
-    for (; i < size; at += i, i++) {
-        if (doubles)
-            for (size_t j = 0; j < i; j++)
-                packed[at + j] = (float)((const double *)correlations)[at + j] * (errors[i] * errors[j]);
-        else
-            for (size_t j = 0; j < i; j++)
-                packed[at + j] = ((const float *)correlations)[at + j] * (errors[i] * errors[j]);
+    /* Each kind gets a loop of its own. */
+    if (kind == FLOATS) pack_rest(correlations, FLOATS, errors, i, size, packed);
+    if (kind == DOUBLES) pack_rest(correlations, DOUBLES, errors, i, size, packed);
+    if (kind == SWAPPED_FLOATS) pack_rest(correlations, SWAPPED_FLOATS, errors, i, size, packed);
+}
+
+void find_extremes(const char *numbers, enum stored kind, size_t size, double extremes[2]) {
+    size_t i = 0;
+    extremes[0] = INFINITY, extremes[1] = -INFINITY;
+#ifdef AVX2
+    if (use_avx2) i = find_extremes_avx2(numbers, kind, size, extremes);
+#endif
+    double low = extremes[0], high = extremes[1];
+    int unknown = 0;
+    for (; i < size; i++) {
+        double value = number_at(numbers, kind, i);
+        low = value < low ? value : low, high = value > high ? value : high, unknown |= value != value;
     }
-    for (i = 0; i < size; i++) packed[at + i] = errors[i] * errors[i];
+    extremes[0] = unknown ? NAN : low, extremes[1] = unknown ? NAN : high;
 }
 
 void swap_bytes(const uint8_t *source, size_t size, size_t item, uint8_t *target) {

@@ -56,7 +56,8 @@ static int take_eight_digits(const char *p, uint64_t *mantissa) {
     return 1;
 }
 
-const char *parse_general(const char *p, const char *end, double *value) {
+/* Any decimal number. Returns its end, or NULL. */
+static const char *parse_general(const char *p, const char *end, double *value) {
     int negative = *p == '-';
     p += negative || *p == '+';
     const char *start = p;
@@ -87,12 +88,22 @@ const char *parse_general(const char *p, const char *end, double *value) {
     return p;
 }
 
+int64_t parse_whole(const char *p, const char *end) {
+    if (p == end || end - p > 19 || *p == '0') return -1;
+    uint64_t value = 0;
+    for (; p < end; p++) {
+        if (!is_digit(*p)) return -1;
+        value = 10 * value + (uint64_t)(*p - '0');
+    }
+    return value > INT64_MAX ? -1 : (int64_t)value;
+}
+
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <emmintrin.h>
 
 #define BLOCK 64     /* bytes searched for commas at a time */
 #define STRETCH 2048 /* bytes whose commas are listed before their numbers are read */
-#define OVERREAD 24  /* bytes that parse_fraction may look at, from the start of its number */
+#define OVERREAD 24  /* bytes that may be looked at from the start of a number */
 
 static __m128i load(const char *p) { return _mm_loadu_si128((const __m128i *)p); }
 
@@ -113,23 +124,69 @@ static size_t find_commas(const char *p, size_t size, uint16_t *offsets) {
     return count;
 }
 
+/* A mask for the first `count` bytes, of up to 16. */
+static __m128i leading(size_t count) {
+    static const char ONES[32] = {-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
+    return load(ONES + 16 - count);
+}
+
+/* The number that `count` digits make with zeros after them, to sixteen places; or -1 if one is no digit. */
+static inline int64_t sixteen_digits(__m128i text, size_t count) {
+    __m128i digits = _mm_and_si128(_mm_sub_epi8(text, _mm_set1_epi8('0')), leading(count));
+    if (_mm_movemask_epi8(_mm_adds_epu8(digits, _mm_set1_epi8(0x76)))) return -1;
+    __m128i twos = _mm_srli_epi16(_mm_mullo_epi16(digits, _mm_set1_epi16(10 << 8 | 1)), 8);
+    __m128i fours = _mm_madd_epi16(twos, _mm_set1_epi32(1 << 16 | 100));
+    __m128i eights = _mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000));
+    int64_t both = _mm_cvtsi128_si64(eights);
+    return (both & 0xFFFFFFFF) * 100000000 + (both >> 32);
+}
+
 /* A number like -0.12345678, which is nine tenths of an archive file. Its digits are taken all at once. */
 static int parse_fraction(const char *p, const char *end, double *value) {
-    static const char KEEP[32] = {-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
     static const double SCALES[] = {1e16, -1e16};
     int negative = *p == '-';
     p += negative;
     size_t length = (size_t)(end - p - 2);
     if (length > 15 || memcmp(p, "0.", 2)) return 0;
     /* Zeros after the last digit make sixteen decimals: an even number below 2^54, which a double holds. */
-    __m128i digits = _mm_and_si128(_mm_sub_epi8(load(p + 2), _mm_set1_epi8('0')), load(KEEP + 16 - length));
-    if (_mm_movemask_epi8(_mm_adds_epu8(digits, _mm_set1_epi8(0x76)))) return 0;
-    __m128i twos = _mm_srli_epi16(_mm_mullo_epi16(digits, _mm_set1_epi16(10 << 8 | 1)), 8);
-    __m128i fours = _mm_madd_epi16(twos, _mm_set1_epi32(1 << 16 | 100));
-    __m128i eights = _mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000));
-    int64_t both = _mm_cvtsi128_si64(eights);
-    *value = (double)((both & 0xFFFFFFFF) * 100000000 + (both >> 32)) / SCALES[negative];
-    return 1;
+    int64_t decimals = sixteen_digits(load(p + 2), length);
+    *value = (double)decimals / SCALES[negative];
+    return decimals >= 0;
+}
+
+/* 2^SHIFT / 10^places, rounded down, has 64 bits. */
+#define SHIFT(places) (64 + (places) * 3322 / 1000)
+#define INVERSE(places) (uint64_t)(((unsigned __int128)1 << SHIFT(places)) / (uint64_t)1e##places)
+static const uint64_t INVERSES[] = {INVERSE(18), INVERSE(17), INVERSE(16), INVERSE(15), INVERSE(14), INVERSE(13),
+                                    INVERSE(12), INVERSE(11), INVERSE(10), INVERSE(9),  INVERSE(8),  INVERSE(7),
+                                    INVERSE(6),  INVERSE(5),  INVERSE(4),  INVERSE(3)};
+
+/* A number like -1682.5740371347285, as the coefficients are, with no branch on its sign, its point or its length.
+   It is padded to 18 digits, and multiplied by an inverse power of ten. */
+static int parse_long(const char *p, const char *end, double *value) {
+    uint64_t negative = *p == '-';
+    p += negative;
+    size_t digits = (size_t)(end - p - 1);
+    size_t point = (size_t)__builtin_ctz(_mm_movemask_epi8(_mm_cmpeq_epi8(load(p), _mm_set1_epi8('.'))) | 1 << 16);
+    if (digits > 18 || point >= digits || point == 16) return 0;
+    __m128i whole = leading(point);
+    __m128i text = _mm_or_si128(_mm_and_si128(whole, load(p)), _mm_andnot_si128(whole, load(p + 1)));
+    int64_t first = sixteen_digits(text, digits < 16 ? digits : 16);
+    int tens = (uint8_t)(p[17] - '0') & -(digits > 16), units = (uint8_t)(p[18] - '0') & -(digits > 17);
+    if ((first <= 0) | (tens > 9) | (units > 9)) return 0;
+    uint64_t mantissa = (uint64_t)(100 * first + 10 * tens + units);
+    int zeros = __builtin_clzll(mantissa);
+    /* The true product is at least this, and less than 2 more. Where both round alike, so does it. */
+    int64_t product = (int64_t)((unsigned __int128)(mantissa << zeros) * INVERSES[point] >> 65);
+    uint64_t bits = negative << 63 | (uint64_t)(1023 + 65 - zeros - SHIFT(18 - (int)point)) << 52;
+    double scale;
+    memcpy(&scale, &bits, sizeof scale);
+    *value = (double)product * scale;
+    return (double)product == (double)((uint64_t)product + 2);
+}
+
+int parse_before_comma(const char *p, const char *comma, double *value) {
+    return parse_long(p, comma, value) || parse_general(p, comma, value) == comma;
 }
 
 /* Numbers that each end in a comma. Knowing where the commas are lets the processor work on several numbers
@@ -143,7 +200,7 @@ static const char *parse_listed(const char *p, const char *end, double *values, 
         size_t i = 0;
         for (; i < commas && n < room; i++, n++) {
             const char *start = p + (*p == ' '), *comma = base + offsets[i];
-            if (!parse_fraction(start, comma, values + n) && parse_general(start, comma, values + n) != comma) break;
+            if (!parse_fraction(start, comma, values + n) && !parse_before_comma(start, comma, values + n)) break;
             p = comma + 1;
         }
         if (!i || i < commas) break;

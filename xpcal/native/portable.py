@@ -13,6 +13,7 @@ _CLOSING = {b"(": b")", b"[": b"]", b"{": b"}"}
 _SPACE = b" \t\r\n"
 _BASE64 = re.compile(rb"[A-Za-z0-9+/ \t\r\n]*")
 _FAILED_FORMULA = rb"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)"
+_WHOLE = re.compile(rb"[1-9][0-9]{0,18}")
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
 
 
@@ -102,6 +103,13 @@ def parse_cells(text: Bytes, bounds: Integers, width: int) -> tuple[Floats, Inte
     return values, counts
 
 
+def parse_wholes(text: Bytes, bounds: Integers) -> Integers:
+    """The number in each cell that is digits alone, with no leading zero, and below 2⁶³; -1 for any other cell."""
+    data = text.data
+    values = [int(match[0]) if (match := _WHOLE.fullmatch(data[start:end])) else -1 for start, end in bounds.tolist()]
+    return np.array([value if value < 2**63 else -1 for value in values], np.int64)
+
+
 def decode_base64(text: Bytes, out: Bytes) -> tuple[int, int]:
     """Decode whole groups of four letters, skipping white space, up to any other character, such as = or <.
 
@@ -144,6 +152,12 @@ def pack_single(correlations: Floats, errors: Floats) -> Floats:
     errors = errors.astype(np.float32)
     packed = np.hstack([correlations.astype(np.float32) * (errors[:, rows] * errors[:, columns]), errors**2])
     return np.ascontiguousarray(packed)
+
+
+def row_extremes(values: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest number of each row; NaN for both if it has one."""
+    low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
+    return low.astype(np.float64), high.astype(np.float64)
 
 
 def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:

@@ -36,8 +36,8 @@ _SPANNED = 1e-7
 _MISSED_AS_MAGNITUDE = 2e4
 """A missed share errs like rounding in terms this many times as large: 1 / 1.7e-6, over √1540 for random signs."""
 
-_PROBED_ROWS = 16
-"""Sources that are tried in single precision first. If half of them cancel too far, double is quicker for all."""
+_ROWS_FOR_PACKING = 8
+"""Fewer sources are done sooner as whole matrices than any weights can be made."""
 
 
 class Variances:
@@ -51,20 +51,21 @@ class Variances:
         errors, correlations = coefficients.errors, coefficients.correlations
         if errors is None or correlations is None:
             return np.full((len(coefficients.values), len(self._matrix)), np.nan)
-        if len(errors) < ROWS_FOR_SINGLE_PRECISION or self._products is None:
-            return self._exactly(correlations, errors, np.arange(len(self._matrix)))
-        single, double = self._products
-        probed = slice(None, None, len(errors) // _PROBED_ROWS)
-        mostly_cancels = single.apply(correlations[probed], errors[probed])[1].any(axis=1).mean() > 0.5
-        variance, doubtful = (double if mostly_cancels else single).apply(correlations, errors)
+        if len(errors) < ROWS_FOR_SINGLE_PRECISION or self._product is None:
+            return self._exactly(coefficients, np.arange(len(self._matrix)))
+        variance, doubtful = self._product.apply(correlations, errors)
         if len(rows := np.flatnonzero(doubtful.any(axis=1))):
-            outputs = np.flatnonzero(doubtful.any(axis=0))
-            both, exact = np.ix_(rows, outputs), self._exactly(correlations[rows], errors[rows], outputs)
+            outputs = np.flatnonzero(doubtful[rows].any(axis=0))
+            both, exact = np.ix_(rows, outputs), self._exactly(coefficients.take(rows), outputs)
             variance[both] = np.where(doubtful[both], exact, variance[both])
         return variance
 
-    def _exactly(self, correlations: Floats, errors: Floats, outputs: Integers) -> Floats:
-        packed = kernels.pack_covariance(correlations, errors)
+    def _exactly(self, coefficients: Coefficients, outputs: Integers) -> Floats:
+        assert coefficients.errors is not None and coefficients.correlations is not None
+        if len(coefficients.errors) < _ROWS_FOR_PACKING:
+            matrix = self._matrix[outputs]
+            return np.asarray(np.vecdot(matrix @ coefficients.covariance(), matrix))
+        packed = kernels.pack_covariance(coefficients.correlations, coefficients.errors)
         if len(self._matrix) <= _MOST_PACKED_OUTPUTS:
             return packed @ (self._weights if len(outputs) == len(self._matrix) else self._weights[outputs]).T
         parts = np.array_split(outputs, -(-len(outputs) // _MOST_PACKED_OUTPUTS))
@@ -75,28 +76,23 @@ class Variances:
         return _weights(self._matrix)
 
     @cached_property
-    def _products(self) -> tuple["_Product", "_Product"] | None:
-        """In single and in double precision; None if their weights would take too much memory."""
+    def _product(self) -> "_Product | None":
+        """None if its weights would take too much memory."""
         scale = np.square(self._matrix).sum(axis=1)
         unit = np.nan_to_num(self._matrix) / np.sqrt(np.where(scale > 0, scale, 1.0))[:, None]
-        rounded, interpolation = np.square(unit).T, None
-        missed = np.zeros_like(rounded)
+        least, interpolation = np.square(unit).T, None
         if spanning := _spanning_outputs(unit):
-            computed, interpolation, missed_shares = spanning
-            unit, rounded = unit[computed], np.sqrt(np.square(rounded[:, computed]) @ np.square(interpolation))
-            missed += _MISSED_AS_MAGNITUDE * missed_shares
+            computed, shares, missed = spanning
+            least = np.sqrt(np.square(least[:, computed]) @ np.square(shares)) + _MISSED_AS_MAGNITUDE * missed
+            unit, interpolation = unit[computed], _narrowed(shares)
         elif len(unit) > _MOST_PACKED_OUTPUTS:
             return None
-        double = _Product(_weights(unit).T, interpolation, missed / MOST_CANCELLATION, scale)
-        narrow = None if interpolation is None else _narrowed(interpolation)
-        return _Product(
-            _narrowed(double.weights), narrow, _narrowed((rounded + missed) / MOST_CANCELLATION), scale
-        ), double
+        return _Product(_narrowed(_weights(unit)).T, interpolation, _narrowed(least / MOST_CANCELLATION), scale)
 
 
 @dataclass(frozen=True)
 class _Product:
-    """The product with each row of A scaled to unit length and each K to unit trace, to stay in float32's range."""
+    """The product in float32. Each row of A is scaled to unit length and each K to unit trace, to stay in its range."""
 
     weights: Floats
     """The (N(N+1)/2, r) weights of the r outputs that are computed from the covariances."""
@@ -110,10 +106,9 @@ class _Product:
     def apply(self, correlations: Floats, errors: Floats) -> tuple[Floats, Flags]:
         """The (n, m) variances, and which of them have cancelled too far."""
         errors = errors.astype(np.float64, copy=False)
-        trace = np.einsum("ni,ni->n", errors, errors)[:, None]
-        scaled = (errors / np.sqrt(np.where(trace > 0, trace, 1.0))).astype(self.weights.dtype, copy=False)
-        pack = kernels.pack_single if self.weights.itemsize == 4 else kernels.pack_covariance
-        relative = pack(correlations, scaled) @ self.weights
+        trace = np.vecdot(errors, errors)[:, None]
+        scaled = (errors / np.sqrt(np.where(trace > 0, trace, 1.0))).astype(np.float32)
+        relative = kernels.pack_single(correlations, scaled) @ self.weights
         if self.interpolation is not None:
             relative = relative @ self.interpolation
         variance = relative.astype(np.float64)

@@ -76,6 +76,11 @@ class TextCells:
         near_end = self.bounds[:, 0] > len(self.text) - width
         return np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]] | near_end)
 
+    def wholes(self) -> Integers | None:
+        """The cells as integers, if each is plainly a positive one."""
+        values = kernels.parse_wholes(self.text, self.bounds)
+        return values if values.min(initial=1) > 0 else None
+
     def numbers(self, flag: Flag) -> Floats:
         values, counts = kernels.parse_cells(self.text, self.bounds, 1)
         # The kernel takes (5) for an array of one, but a spreadsheet may mean -5 by it.
@@ -175,6 +180,18 @@ class ArrayCells:
         for row in np.flatnonzero(counts > 1).tolist():
             flag(row, f"holds {counts[row]} numbers where one is expected")
         return values[:, 0].astype(np.float64)
+
+    def in_place(self, width: int) -> Floats | None:
+        """The (n, width) numbers as a read-only view in the file's byte order, if they are evenly spaced floats."""
+        is_plain = self.dtype.str[1:] == "f4" and (self.scale, self.zero) == (1, 0) and self.data.flags.c_contiguous
+        if not is_plain or len(self.counts) < 2 or (self.counts != width).any():
+            return None
+        steps = np.diff(self.offsets)
+        if not 0 < steps.min() == steps.max():
+            return None
+        view = np.ndarray((len(self.counts), width), self.dtype, self.data, self.offsets[0], (steps[0], 4))
+        view.flags.writeable = False
+        return view
 
     def arrays(self, width: int | None, flag: Flag) -> tuple[Floats, Integers]:
         width = _common_width(self.counts, flag) if width is None else width
