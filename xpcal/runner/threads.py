@@ -1,15 +1,18 @@
 """Work spread over threads, with results in order and a bounded number in flight."""
 
 import os
-import queue
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TypeVar
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
 
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 """Read when NumPy is first imported."""
+
+_PATIENCE = 0.5
+"""Seconds that a stopped run waits for its input."""
 
 Result = TypeVar("Result")
 
@@ -32,36 +35,75 @@ def single_threaded_blas() -> AbstractContextManager[Any]:
 def in_order(tasks: Iterator[Callable[[], Result]], threads: int) -> Generator[Result, None, None]:
     """The result of each task. An error in making a task is raised after the results of those before it.
 
-    Making the tasks (reading), running them, and using their results (writing) go on side by side.
+    The threads take turns to make a task (reading), and each runs its own while the data are still in its cache.
+    The results are used (writing) beside them.
     """
     if threads == 1:
         yield from (task() for task in tasks)
         return
-    pending: queue.Queue[Future[Result] | Exception | None] = queue.Queue(threads)
-    stop = threading.Event()
-
-    def submit_all() -> None:
+    with single_threaded_blas():
+        crew = _Crew(tasks, threads)
         try:
-            while not stop.is_set() and (task := next(tasks, None)):
-                pending.put(pool.submit(task))
-                del task
-        except Exception as error:
-            pending.put(error)
-        else:
-            pending.put(None)
-
-    # A daemon, since it may be waiting on a pipe when the run is stopped.
-    reader = threading.Thread(target=submit_all, daemon=True)
-    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
-        reader.start()
-        try:
-            while item := pending.get():
-                if isinstance(item, Exception):
-                    raise item
-                yield item.result()
+            crew.start()
+            while slot := crew.slots.get():
+                if isinstance(outcome := slot.get(), BaseException):
+                    raise outcome
+                yield outcome
+                del outcome
+                crew.room.release()
         finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-            while not pending.empty():
-                pending.get()
-            reader.join(timeout=0.5)
+            crew.stop()
+
+
+class _Crew(Generic[Result]):
+    """The threads of `in_order`. They are daemons, since one may be waiting on a pipe when the run is stopped."""
+
+    def __init__(self, tasks: Iterator[Callable[[], Result]], threads: int) -> None:
+        self.slots: SimpleQueue[SimpleQueue[Result | BaseException] | None] = SimpleQueue()
+        """For each task in order, where its outcome will appear; then None."""
+        self.room = threading.Semaphore(2 * threads)
+        """Counts the tasks that may still be made before a result has to be used."""
+        self._tasks, self._turn = tasks, threading.Lock()
+        self._has_more, self._is_stopped = True, False
+        self._running = [threading.Lock() for _ in range(threads)]
+        self._threads = [threading.Thread(target=self._work, args=(lock,), daemon=True) for lock in self._running]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        """Wait for the tasks that are running, and a short while for one that is being made."""
+        self._has_more, self._is_stopped = False, True
+        self.room.release(len(self._threads))
+        for lock in self._running:
+            with lock:
+                pass
+        deadline = time.monotonic() + _PATIENCE
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join(max(deadline - time.monotonic(), 0.0))
+
+    def _work(self, running: threading.Lock) -> None:
+        while self._run_next(running):
+            pass
+
+    def _run_next(self, running: threading.Lock) -> bool:
+        slot: SimpleQueue[Result | BaseException] = SimpleQueue()
+        self.room.acquire()
+        with self._turn:
+            try:
+                task = next(self._tasks, None) if self._has_more else None
+            except BaseException as error:
+                self._has_more = False
+                slot.put(error)
+                self.slots.put(slot)
+                return False
+            self.slots.put(slot if task else None)
+        with running:
+            if not task or self._is_stopped:
+                return False
+            try:
+                slot.put(task())
+            except BaseException as error:
+                slot.put(error)
+        return True
