@@ -7,19 +7,21 @@ import base64
 import csv
 import gzip
 import io
+import struct
 import sys
 import zipfile
-from functools import cache, partial
+import zlib
+from functools import cache, partial, reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from astropy.io import fits
-from isal import igzip
 
 from tests.support import REFERENCE
 
 ARCHIVE = REFERENCE / "archive"
+REPEATED = 300
 BINARY_TYPES = {"K": ">i8", "J": ">i4", "I": ">i2", "E": ">f4", "D": ">f8"}
 
 
@@ -108,9 +110,24 @@ def fits_parts(ids, first=0):
 
 
 def write_file(parts, path, count):
-    with igzip.open(path, "wb", compresslevel=3) if path.suffix == ".gz" else path.open("wb") as file:
-        for part in parts(source_ids(count)):
-            file.write(part)
+    with path.open("wb") as file:
+        file.writelines(parts(source_ids(count)))
+
+
+def write_bulk(path, count):
+    """Deflated by zlib at its usual level, which is slow; so one stretch of rows is packed once, and repeated."""
+    comments, names, *rows = csv_parts(source_ids(REPEATED), bulk=True)
+    texts = [comments + names, *[b"".join(rows)] * (count // REPEATED), b"".join(rows[: count % REPEATED])]
+
+    @cache
+    def deflated(text):
+        packer = zlib.compressobj(wbits=-15)
+        return packer.compress(text) + packer.flush(zlib.Z_FULL_FLUSH)
+
+    checksum = reduce(lambda so_far, text: zlib.crc32(text, so_far), texts, 0)
+    with path.open("wb") as file:
+        file.writelines([gzip.compress(b"", mtime=0)[:10], *map(deflated, texts), zlib.compress(b"", wbits=-15)])
+        file.write(struct.pack("<II", checksum, sum(map(len, texts)) % 2**32))
 
 
 def write_zip(parts, extension, path, count):
@@ -149,7 +166,7 @@ def write_sed_files(shift, path, count):
 
 WRITERS = {
     "csv": partial(write_file, csv_parts),
-    "csv.gz": partial(write_file, partial(csv_parts, bulk=True)),
+    "csv.gz": write_bulk,
     "fits": partial(write_file, fits_parts),
     "vot": partial(write_file, votable_parts),
     "csv.zip": partial(write_zip, csv_parts, "csv"),
