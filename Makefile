@@ -13,6 +13,7 @@ DEV_SETUP := .venv/dev-setup
 
 .PHONY: help demo test lint bench fuzz man models refined sample-data pictures dist check-install clean
 .PHONY: simulator-accuracy line-accuracy recovery cross-validate-fit cross-validate-refined
+.PHONY: check-dachs fetch-memory
 .DELETE_ON_ERROR:
 
 help: ## List these targets
@@ -74,7 +75,7 @@ sample-data: $(DEV_SETUP) ## Simulate sample_data/ again
 
 pictures: $(DEV_SETUP) ## Draw the pictures in docs/ (data)
 	$(XPCAL) plot sample_data/stars.csv --title "Simulated stars from sample_data/stars.csv" -o docs/spectra.png
-	$(BIN)/python -m tools.refined_picture $(CALIBRATORS)/xp.csv $(CALIBRATORS)/calibrators.csv docs/refined.png
+	$(BIN)/python -m tools.refined_picture $(XPCAL_REFERENCE_DATA) docs/refined.png
 
 simulator-accuracy: $(DEV_SETUP) ## Compare simulate and the Hermite inverse with DPAC's (data)
 	$(BIN)/python -m tools.simulator_accuracy $(XPCAL_REFERENCE_DATA)
@@ -90,8 +91,14 @@ cross-validate-fit: $(DEV_SETUP) ## Cross-validate fit against dr3 (data)
 	$(BIN)/python -m tools.cross_validate_fit $(CALIBRATORS)/xp.csv $(CALIBRATORS)/calibrators.csv
 
 cross-validate-refined: $(DEV_SETUP) ## Cross-validate dr3-refined against dr3, and try it on simulations (data)
-	$(BIN)/python -m tools.cross_validate_refined $(CALIBRATORS)/xp.csv $(CALIBRATORS)/calibrators.csv
+	$(BIN)/python -m tools.cross_validate_refined $(XPCAL_REFERENCE_DATA)
 	$(BIN)/python -m tools.refined_simulations
+
+check-dachs: $(DEV_SETUP) ## Run fetch against GAVO DaCHS on loopback; see tools/dachs_server.py (data)
+	$(BIN)/python -m tools.check_dachs $(XPCAL_REFERENCE_DATA)
+
+fetch-memory: $(DEV_SETUP) ## Check that fetch takes 5,000 sources from the mock in flat memory
+	$(BIN)/python -m tools.fetch_memory
 
 dist: $(DEV_SETUP) ## Build a wheel and an sdist in dist/
 	rm -rf dist

@@ -1,113 +1,121 @@
-"""Cross-validate the recipe of `dr3-refined` against `dr3`: `python -m tools.cross_validate_refined XP LIST`.
+"""Cross-validate the recipe of `dr3-refined` against `dr3`: `python -m tools.cross_validate_refined DATA`.
 
-Each star is calibrated by a model that was made without it. The sizes of the terms, the scatter and the calibration
-errors come from the other stars. So does the choice of the terms' shapes and of the inverse's tuning, by a
-cross-validation inside each fold. A last column has the settings that are shipped.
+Each star is calibrated by a model that was made without it. Each of the models leaves out a part of the calibrators,
+and one half of the twins and of the faint stars. No model is fitted to subdwarfs, nebulae or Hipparcos stars.
 """
 
-import argparse
-from collections import Counter
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from pathlib import Path
 
 import numpy as np
 
-from tools.cross_validate_fit import GRID, folds, measures, pixel_averages
+from tools.cross_validate_fit import folds, pixel_averages
+from tools.field_data import DR3, RealStars, calibrated, half_of
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.model import Model
-from xpcal.model.terms import SHAPES
-from xpcal.observables import Coefficients, Xp
-from xpcal.products.lists.calibrators import load_calibrators
-from xpcal.products.models import load_model
+from xpcal.observables import GRID, Coefficients, Spectra, Xp
+from xpcal.products.lists.field import as_twins
 from xpcal.products.passbands.library import curve_library
 from xpcal.refinement.error_fit import hold_out, measure_errors
-from xpcal.refinement.regularised import TUNING, Tuning, invert_regularised
-from xpcal.refinement.term_fit import measure_residuals
+from xpcal.spectra.degrading import at_xp_resolution
 from xpcal.spectra.noise import noise_covariance
+from xpcal.spectra.projection import Projected
+from xpcal.spectra.recovery import Recovery
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors
-from xpcal.validation.statistics import scatter
+from xpcal.spectra.saturation import Brightness
+from xpcal.validation import field_measures
+from xpcal.validation.comparison import Residuals, within
+from xpcal.validation.field import REDDEST_TWIN, FieldSamples, check_field
+from xpcal.validation.statistics import median, row_rms, scatter
 
-CHOICES = (("gain",), ("gain", "shift"), ("gain", "stray"), SHAPES)
-TUNINGS = {"apodisation": (0.15, 0.25, 0.3), "wing_doubt": (0.0, 5e-4, 4e-3), "terms_doubt": (0.0, 0.17, 1.0)}
 BANDS = ("bessell-B", "bessell-V", "bessell-R", "bessell-I", *(f"sdss2010-{band}" for band in "griz"))
-DR3 = load_model("dr3")
 
 
-def refined(stars: Calibrators, shapes: Sequence[str] = SHAPES, tuning: Tuning = TUNING) -> Model:
-    """What `make refined` does."""
-    return measure_errors(invert_regularised(measure_residuals(DR3, stars, shapes), tuning=tuning))
+def fold_models(data: RealStars, parts: int) -> tuple[list[Model], list[Model]]:
+    """For each fold: dr3 with the calibration errors of the other calibrators, and the refined model."""
+    stars, left_out = data.calibrators, list(folds(len(data.calibrators), parts))
+    official = [measure_errors(replace(DR3, held_out=hold_out(DR3, stars.take(~out)))) for out in left_out]
+    return official, [data.refined(~out, fold % 2) for fold, out in enumerate(left_out)]
 
 
-def remeasured_dr3(stars: Calibrators) -> Model:
-    """`dr3` with the calibration errors of these stars alone."""
-    return measure_errors(replace(DR3, held_out=hold_out(DR3, stars)))
+def calibrator_figures(models: Sequence[Model], stars: Calibrators) -> dict[str, float]:
+    """For a model from each fold."""
+    left_out = list(folds(len(stars), len(models)))
+    parts = [_scores(model, stars.take(out)) for model, out in zip(models, left_out, strict=True)]
+    order = np.argsort(np.concatenate([np.flatnonzero(out) for out in left_out]))
+    found = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    own_errors = np.isfinite(stars.xp.bands["bp"].errors[:, 0])
+    return {
+        "residual, 400-1000 nm, %": np.median(found["whole"]),
+        "residual, 336-400 nm, %": np.median(found["blue"]),
+        "residual, BP-RP > 1, %": np.median(found["whole"][stars.bp_rp > 1]),
+        "residual, the M dwarf, %": found["whole"][np.argmax(stars.bp_rp)],
+        "residual, G > 14, %": np.median(found["whole"][stars.g_mag > 14]),
+        "error in broad bands, mmag": 1e3 * np.median(np.abs(found["magnitudes"])),
+        "residuals over formal errors": scatter(found["formal"]),
+        "residuals over errors": scatter(found["spectra"]),
+        "  for stars with published errors": scatter(found["spectra"][own_errors]),
+        "  below 400 nm": scatter(found["spectra"][:, GRID < 400]),
+        "  against SEDs averaged on a pixel": scatter(found["pixels"]),
+        "  in broad bands": scatter(found["photometry"]),
+    }
 
 
-def best_settings(stars: Calibrators) -> tuple[Sequence[str], Tuning]:
-    """One setting after another, for the least geometric mean of the rms over the stars and both ranges."""
-    left_out = list(folds(len(stars), 3))
+def field_figures(models: Sequence[Model], data: RealStars) -> dict[str, float]:
+    """For two or more models, of which the first has not seen half 0 of the field stars, nor the second half 1."""
 
-    @cache
-    def with_terms(shapes: Sequence[str]) -> list[Model]:
-        return [measure_residuals(DR3, stars.take(~out), shapes) for out in left_out]
+    def left_out(xp: Xp) -> np.ndarray:
+        return np.where(half_of(xp)[:, None] == 0, *(calibrated(model, xp) for model in models[:2]))
 
-    @cache
-    def loss(shapes: Sequence[str], tuning: Tuning) -> float:
-        models = [invert_regularised(model, tuning=tuning) for model in with_terms(shapes)]
-        parts = [measures(model, stars.take(out), DR3) for model, out in zip(models, left_out, strict=True)]
-        return float(np.log(np.vstack(parts)[:, 2:]).mean())
+    g_mag, bp_rp = _g_and_colour(data.faint.xp)
+    ratio, red = field_measures.ultraviolet(left_out(data.faint.xp)), bp_rp > field_measures.RED
+    bright, faint = (median(ratio[red & (g_mag >= a) & (g_mag < b)]) for a, b in field_measures.DRIFT_BINS.values())
+    twins = as_twins(data.twins.take(_g_and_colour(data.twins.xp)[1] < REDDEST_TWIN))
+    trends = field_measures.twin_trends(left_out(twins.xp), twins.labels, *_g_and_colour(twins.xp))
+    unfitted = check_field(models[0], FieldSamples(data.subdwarfs, data.nebulae, hipparcos=data.hipparcos))
+    return (
+        {f"ripple, {name} subdwarfs, %": unfitted[f"ripple_{name}"] for name in field_measures.RIPPLE_BINS}
+        | {"ringing, %": unfitted["ringing"], "scatter of Hp, mmag": 1e3 * unfitted["hp_scatter"]}
+        | {f"magnitude term, {name} twins, %": 100 * trends.step_rms(name) for name in field_measures.STEP_BINS}
+        | {"reddening slope": trends.slope, "faint drift": faint - bright}
+        | {"ultraviolet of bright red stars": bright, "ultraviolet of faint red stars": faint}
+        | {"from XP_SAMPLED, median faint star, %": 100 * np.median(sampled_rms(models[0], data.faint.xp))}
+        | {"from XP_SAMPLED, median subdwarf, %": 100 * np.median(sampled_rms(models[0], data.subdwarfs.xp))}
+    )
 
-    tuning = Tuning(**{name: values[0] for name, values in TUNINGS.items()})
-    shapes = min(CHOICES, key=lambda each: loss(each, tuning))
-    for name, values in TUNINGS.items():
-        tuning = min((replace(tuning, **{name: value}) for value in values), key=lambda each: loss(shapes, each))
-    return shapes, tuning
+
+def sampled_rms(model: Model, xp: Xp) -> np.ndarray:
+    """(n,): spectra from XP_SAMPLED in single precision over those from coefficients, over 400-1000 nm."""
+    official = Spectra(xp.source_id, GRID, calibrated(DR3, xp).astype(np.float32).astype(float))
+    ratio = calibrated(model, Recovery(DR3, GRID).coefficients(official)) / calibrated(model, xp)
+    return row_rms(ratio[:, within(400, 1000)] - 1)
 
 
-def scores(model: Model, stars: Calibrators) -> dict[str, np.ndarray]:
+def _g_and_colour(xp: Xp) -> tuple[np.ndarray, np.ndarray]:
+    own = Brightness.of(DR3).magnitudes(xp)
+    return own["g"], own["bp"] - own["rp"]
+
+
+def _scores(model: Model, stars: Calibrators) -> dict[str, np.ndarray]:
     """A row for each star in each. A star without errors is given those of a typical source as bright."""
-    xp, reference = _with_errors(stars.xp), pixel_averages(stars, DR3)
+    xp, reference = _with_errors(stars.xp), np.vstack([at_xp_resolution(sed, GRID) for sed in stars.seds])
     plain = ecs_operator(model, GRID)
     formal, spectra = plain.apply(xp), with_calibration_errors(plain, model, GRID).apply(xp)
+    residuals = Residuals.between(formal, Projected(reference)).less_grey()
     grid, curves = np.arange(330.0, 1050.1, 0.5), [curve_library().curve(name).clipped(330, 1050) for name in BANDS]
     weights = np.array([curve.weights(grid) for curve in curves])
     fluxes = with_calibration_errors(ecs_operator(model, grid, weights), model, grid, weights).apply(xp)
     true = np.array([[curve.weights(sed.wavelength) @ sed.flux[0] for curve in curves] for sed in stars.seds])
     return {
-        "rms": measures(model, stars, DR3)[:, 2:],
+        "whole": residuals.rms(within(400, 1000)),
+        "blue": residuals.rms(within(336, 400)),
         "formal": (formal.flux - reference) / formal.error,
         "spectra": (spectra.flux - reference) / spectra.error,
+        "pixels": (spectra.flux - pixel_averages(stars, DR3)) / spectra.error,
         "magnitudes": -2.5 * np.log10(fluxes.flux / true),
         "photometry": (fluxes.flux - true) / fluxes.error,
-    }
-
-
-def cross_validate(stars: Calibrators, make, parts: int = 5) -> dict[str, np.ndarray]:
-    """`scores` of each star, from the model that `make` gives without its fold."""
-    left_out = list(folds(len(stars), parts))
-    found = [scores(make(stars.take(~out)), stars.take(out)) for out in left_out]
-    order = np.argsort(np.concatenate([np.flatnonzero(out) for out in left_out]))
-    return {name: np.vstack([part[name] for part in found])[order] for name in found[0]}
-
-
-def figures(found: dict[str, np.ndarray], stars: Calibrators) -> dict[str, float]:
-    blue, whole = 100 * found["rms"].T
-    own_errors = np.isfinite(stars.xp.bands["bp"].errors[:, 0])
-    return {
-        "rms over 400-1000 nm, %": np.median(whole),
-        "rms over 336-400 nm, %": np.median(blue),
-        "rms over 400-1000 nm, BP-RP > 1, %": np.median(whole[stars.bp_rp > 1]),
-        "rms over 336-400 nm, BP-RP > 1, %": np.median(blue[stars.bp_rp > 1]),
-        "rms over 400-1000 nm, reddest star, %": whole[np.argmax(stars.bp_rp)],
-        "rms over 400-1000 nm, G > 14, %": np.median(whole[stars.g_mag > 14]),
-        "broad bands, median error, mmag": 1e3 * np.median(np.abs(found["magnitudes"])),
-        "broad bands, in the worst band, mmag": 1e3 * np.median(np.abs(found["magnitudes"]), axis=0).max(),
-        "width of residuals / formal errors": scatter(found["formal"]),
-        "the same with calibration errors": scatter(found["spectra"]),
-        "  for stars with published errors": scatter(found["spectra"][own_errors]),
-        "  below 400 nm": scatter(found["spectra"][:, GRID < 400]),
-        "  in broad bands": scatter(found["photometry"]),
     }
 
 
@@ -120,27 +128,13 @@ def _with_errors(xp: Xp) -> Xp:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("xp")
-    parser.add_argument("calibrators")
-    given = parser.parse_args()
-    stars, chosen = load_calibrators(given.xp, given.calibrators, DR3), []
-
-    def make(training: Calibrators) -> Model:
-        chosen.append(best_settings(training))
-        return refined(training, *chosen[-1])
-
-    official, nested, shipped = (
-        figures(cross_validate(stars, each), stars) for each in (remeasured_dr3, make, refined)
+    data = RealStars(Path(sys.argv[1]))
+    official, refined = (
+        calibrator_figures(models, data.calibrators) | field_figures(models, data) for models in fold_models(data, 10)
     )
-    print(f"{'':40}{'dr3':>8}{'chosen in folds':>17}{'as shipped':>17}")
+    print(f"{'':40}{'dr3':>9}{'refined':>9}{'ratio':>7}")
     for name, value in official.items():
-        print(
-            f"{name:40}{value:8.2f}"
-            + "".join(f"{each[name]:10.2f} ({each[name] / value:.2f})" for each in (nested, shipped))
-        )
-    for (shapes, tuning), count in Counter(chosen).items():
-        print(f"Chosen in {count} of the folds: {', '.join(shapes)}; {tuning}")
+        print(f"{name:40}{value:9.3f}{refined[name]:9.3f}{refined[name] / value:7.2f}")
 
 
 if __name__ == "__main__":

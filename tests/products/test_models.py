@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from xpcal.data import FOLDER
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.stored.fits_container import LSF_BASES, MODEL, encode_record
 from xpcal.products.models import BUILT_IN, load_model, load_record, model_checksum, save_record
@@ -56,8 +57,8 @@ def test_a_built_in_model_survives_being_saved(tmp_path, name):
     model = load_model(name)
     save_record(str(tmp_path / "model.fits.gz"), model, MODEL)
     assert model_checksum(load_model(str(tmp_path / "model.fits.gz"))) == model_checksum(model)
-    header = fits.getheader(tmp_path / "model.fits.gz")
-    assert (header["XPKIND"], header["XPFORMAT"], header["XPSUM"]) == ("model", 1, model_checksum(model))
+    header, version = fits.getheader(tmp_path / "model.fits.gz"), 2 if name == "dr3-refined" else 1
+    assert (header["XPKIND"], header["XPFORMAT"], header["XPSUM"]) == ("model", version, model_checksum(model))
 
 
 def flipped(data, place):
@@ -67,7 +68,7 @@ def flipped(data, place):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda data: data.replace(b"XPFORMAT=                    1", b"XPFORMAT=                    2"), "version 2"),
+        (lambda data: data.replace(b"XPFORMAT=                    1", b"XPFORMAT=                    3"), "version 3"),
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: data[: 2880 * 20], "cut short"),
         (lambda data: flipped(data, data.index(b"bases.bp.rotation'") + 5000), "damaged"),
@@ -85,3 +86,8 @@ def test_a_bad_model_file_is_named(tmp_path, dr3, spoil, cause):
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(UsageError, match="did you mean dr3-refined"):
         load_model("dr3_refind")
+
+
+def test_a_model_may_be_a_url(archive):
+    archive.files["mine.fits"] = (FOLDER / "nominal.fits").read_bytes()
+    assert load_model(f"{archive.urls['bulk']}/mine.fits").name == "nominal"

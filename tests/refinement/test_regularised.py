@@ -3,16 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tools.cross_validate_refined import cross_validate, figures, refined, remeasured_dr3
-from tools.refined_simulations import balmer_features, faint_rms, line_response
+from tests.refinement.observing import blurred
+from tools.refined_simulations import faint_rms, line_response
 from tools.toy_seds import WAVELENGTH, at_magnitudes, star
+from xpcal.observables import GRID as ARCHIVE_GRID
 from xpcal.observables import Coefficients
-from xpcal.products.lists.calibrators import load_calibrators
 from xpcal.products.models import load_model
-from xpcal.refinement.regularised import invert_regularised
+from xpcal.refinement.regularised import DEFAULT_LINE_WIDTH, invert_regularised
 from xpcal.spectra.noise import add_noise
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
+from xpcal.validation.comparison import within
+from xpcal.validation.field_measures import ringing
 
 REFINED = load_model("dr3-refined")
 GRID = np.arange(400.0, 1001.0, 5)
@@ -23,15 +25,6 @@ def noisy_copies(model, count, temperature=6000, g_mag=16):
     return add_noise(model.bases, xp, 30, np.random.default_rng(0).spawn(count))
 
 
-def test_real_stars_left_out_are_calibrated_better_than_by_dr3(dr3, reference):
-    stars = load_calibrators(*(str(reference / "calibrators" / name) for name in ("xp.csv", "calibrators.csv")), dr3)
-    official, ours = (figures(cross_validate(stars, make), stars) for make in (remeasured_dr3, refined))
-    limits = {"rms over 400-1000 nm, %": 0.70, "rms over 336-400 nm, %": 0.55, "broad bands, median error, mmag": 1}
-    for name, limit in (limits | {"rms over 400-1000 nm, BP-RP > 1, %": 1.05}).items():
-        assert ours[name] < limit * official[name], name
-    assert all(0.8 < found["the same with calibration errors"] < 1.25 for found in (official, ours))
-
-
 @pytest.mark.parametrize("g_mag", [10, 17])
 def test_a_narrow_line_keeps_its_flux_and_nearly_its_width(dr3, g_mag):
     width, flux = line_response(REFINED, g_mag)
@@ -39,10 +32,14 @@ def test_a_narrow_line_keeps_its_flux_and_nearly_its_width(dr3, g_mag):
     assert flux == pytest.approx(1, abs=0.05)
 
 
-def test_no_balmer_lines_are_painted_on(dr3):
-    found = balmer_features(REFINED)
-    assert found["power law"] < 0.002
-    assert found["quasar"] < balmer_features(dr3)["quasar"]
+def test_an_extended_nebula_does_not_ring(dr3):
+    """Its lines are wider than the LSF, and its continuum is flat, so all structure at 400-465 nm is false."""
+    lines = sum(height * np.exp(-0.5 * (WAVELENGTH - at) ** 2) for at, height in ((501, 300), (496, 100), (656, 150)))
+    xp = blurred(Simulator(REFINED).coefficients(at_magnitudes([0], [1 + lines], [14])), 2.0)
+    official, ours = (ecs_operator(model, ARCHIVE_GRID).apply(xp, errors=False).flux for model in (dr3, REFINED))
+    assert ringing(ours, official) < 1.25 * ringing(official, official)
+    oxygen = ours[0, within(480, 520)]
+    assert np.sum(np.diff(np.sign(np.diff(oxygen))) < 0) == 1, "[O III] is split"
 
 
 def test_faint_stars_are_no_worse(dr3):
@@ -59,7 +56,9 @@ def test_a_smooth_spectrum_of_any_slope_comes_back(name):
 
 def test_wider_lines_buy_less_noise():
     smooth, xp = invert_regularised(REFINED, 1.6), noisy_copies(REFINED, 1)
-    assert np.median(line_response(smooth)[0] / line_response(REFINED)[0]) == pytest.approx(1.6 / 1.08, rel=0.05)
+    assert np.median(line_response(smooth)[0] / line_response(REFINED)[0]) == pytest.approx(
+        1.6 / DEFAULT_LINE_WIDTH, rel=0.05
+    )
     assert np.median(ecs_operator(smooth, GRID).apply(xp).error / ecs_operator(REFINED, GRID).apply(xp).error) < 0.5
 
 

@@ -75,7 +75,8 @@ def _our_column(name: str, column: Any) -> Column:
 
 def _padded(cells: list[Any]) -> AnyArray:
     """Arrays of any lengths, as the archive's VOTables and FITS files give them, with NaN after the shorter ones."""
-    rows = [np.ma.filled(np.ma.asarray(() if cell is None else cell, float), np.nan).ravel() for cell in cells]
+    arrays: list[Any] = [np.ma.asarray(() if cell is None else cell, float) for cell in cells]
+    rows = [array.filled(np.nan).ravel() for array in arrays]
     padded = np.full((len(rows), max(map(len, rows))), np.nan)
     for row, values in zip(padded, rows, strict=True):
         row[: len(values)] = values

@@ -45,6 +45,11 @@ class Model:
     calibration_errors: CalibrationErrors | None = None
     """The uncertainty of the spectra that this inverse gives, as measured on the calibrators."""
 
+    @property
+    def format_version(self) -> int:
+        """The oldest version of the file format that can hold it."""
+        return 1 if self.terms is None or self.terms.support is None else 2
+
     def instrument(self, band: str) -> Instrument:
         """The forward model of one band."""
         if self.instruments is None:

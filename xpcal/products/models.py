@@ -7,6 +7,7 @@ from xpcal.data import FOLDER
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.atomic import write_bytes
 from xpcal.formats.files.streams import STDIN, label_of, read_bytes
+from xpcal.formats.files.urls import is_url
 from xpcal.formats.stored.fits_container import MODEL, decode_record, encode_record, read_record
 from xpcal.formats.stored.flattening import Record, checksum, flatten
 from xpcal.formats.writers.output_table import Meta
@@ -20,10 +21,10 @@ BUILT_IN = {
 
 
 def load_model(name: str) -> Model:
-    """A built-in model, the one in a file, or the one on standard input for "-"."""
+    """A built-in model, the one in a file or at a URL, or the one on standard input for "-"."""
     if name.lower() in BUILT_IN:
         return read_record(FOLDER / f"{name.lower()}.fits", Model, MODEL, name)
-    if name != STDIN and not Path(name).exists():
+    if name != STDIN and not is_url(name) and not Path(name).exists():
         if Path(name).suffix or "/" in name:
             raise DataError(f"{name}: cannot be opened: there is no such model file")
         hint = "".join(f"did you mean {close}? " for close in get_close_matches(name, BUILT_IN, 1))

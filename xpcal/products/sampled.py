@@ -1,12 +1,13 @@
 """The archive's XP_SAMPLED, read as the coefficients that it was made from.
 
-A spectrum is known to be official by its numbers: they are a sum of DR3's 110 inverse bases, which no other is.
+A spectrum is known to be official by its numbers: they are a sum of DR3's 110 inverse bases, which an SED is not.
+A gentle change of slope, such as dereddening, can pass unseen.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,8 +25,8 @@ from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import XpReader
 from xpcal.spectra.recovery import Recovery, leans_on_the_rest
 
-# Measured on DR3: official spectra leave under 4e-5, or 3e-4 when saved with four digits, and others over 1.7e-3.
-_LARGEST_MISFIT = 7e-4
+# Measured on DR3: official spectra leave under 4e-5, even when saved with five digits, and others over 1.7e-3.
+_LARGEST_MISFIT = 1e-4
 _GRID_TOLERANCE = 1e-3  # nm; numerical
 _MOST_ROWS = 256  # each takes two whole covariance matrices
 _REMEDY = "download XP_CONTINUOUS, or make coefficients with `xpcal simulate`"
@@ -82,7 +83,7 @@ class SampledReader:
         if not len(spectra):
             spectra = Spectra(spectra.source_id, GRID, np.empty((0, len(GRID))))
         batch.notes.update(dict.fromkeys(self._warnings, len(spectra)))
-        fields = vars(batch) | {"data": _official_recovery().coefficients(spectra, self.errors)}
+        fields: dict[str, Any] = vars(batch) | {"data": _official_recovery().coefficients(spectra, self.errors)}
         return Batch(**fields)
 
     def _parse(self, parse: Callable[[], Batch[Spectra]]) -> Batch[Xp]:

@@ -45,7 +45,7 @@ def measure_background(model: Model, bodies: BlackBodies, stars: Xp) -> dict[str
         lit, dark = image > _LIT * image.max(), image < _DARK * image.max()
         dark &= (u >= u[0] + _MARGIN) & (u <= u[-1] - _MARGIN)
         spectra = stars.bands[band].values[used] @ design.T
-        broad = spectra[:, lit] @ hats(u[lit], np.linspace(*u[lit][[0, -1]], _BROAD_BANDS))
+        broad = spectra[:, lit] @ hats(u[lit], np.linspace(u[lit][0], u[lit][-1], _BROAD_BANDS))
         ends = [dark & side for side in (u < u[lit].mean(), u > u[lit].mean()) if (dark & side).any()]
         if not ends:
             raise DataError(f"the {band.upper()} window has no dark end to show the background; drop --background")

@@ -21,7 +21,7 @@ from xpcal.arrays import Flags, Floats, Integers
 # The prior, as (amplitude over the continuum, scale). Chosen on the CALSPEC stars and the nebulae: with more fine
 # structure the estimate is noisier, and with less it rings further.
 _FEATURES = ((0.012, 0.15), (0.045, 0.5), (0.08, 1.5))  # scales in resolution elements
-_CONTINUUM = ((1.0, 0.25), (0.15, 0.06))  # scales in ln λ
+_CONTINUUM = ((2.0, 0.25), (0.15, 0.06))  # scales in ln λ
 _CONTINUUM_FLOOR = 0.03  # of its peak; physical: cool stars have more ultraviolet than black bodies
 _EXTENDED_LINES = 0.14  # an extended source's lines over its continuum; the least that leaves [O III] unsplit
 _FAR, _FAR_AMPLITUDE = 8.0, 0.3  # elements, and a share of the continuum: light from that far away is penalised

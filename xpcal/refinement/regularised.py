@@ -42,7 +42,7 @@ _SHARED, _KEPT = 3.0, 4.5
 
 _DARK = 0.1  # of a flat source's peak: below it a sample counts as a wing; a choice
 # For a model without calibrators, chosen to resemble the scatter of the CALSPEC stars about dr3.
-_ASSUMED_SMOOTH, _ASSUMED_WHITE = (0.01, 0.05), (0.001, 0.2)  # where the response is level, and more at its edges
+_ASSUMED_SMOOTH, _ASSUMED_WHITE = (0.01, 0.05), (0.001, 0.1)  # where the response is level, and more at its edges
 _ASSUMED_STEEP, _ASSUMED_SPREAD = 0.5, 1.5  # an edge's slope in ln(flux) a pixel, and its reach in pixels
 
 

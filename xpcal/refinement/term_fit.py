@@ -42,8 +42,9 @@ _GUESS, _GUESS_LENGTH = 0.3, 30.0  # the uncertainty of the flux that an SED lac
 _CONTINUUM_SCALE = 3.0  # resolution elements; chosen so that simulated lines stay out of the continuum
 _CONTINUUM_WEIGHT, _CONTINUUM_NOISE = 1e3, 1e-5  # the power of the continuum and of noise over that of lines; likewise
 _ROUNDS_ALONE, _ROUNDS_TOGETHER = 4, 3  # of the regression, before the twins join it and after; numerical
-_NEAR = (0.06, 1.0)  # σ in RP's share and in G, within which a star supports the terms: about a knot; a choice
-_TWINS_FOR_CALIBRATOR = 20  # a choice: twins only tie stars to one another, and scatter several times as much
+# How far a star supports the terms, in RP's share and in G; a choice. Twins are dense, and so end sharply.
+_CALIBRATOR_REACH, _TWIN_REACH = (0.15, 2.0), (0.06, 0.75)
+_TWINS_FOR_CALIBRATOR = 10  # a choice: twins only tie stars to one another, and scatter several times as much
 _MAP = np.linspace(0.0, 1.0, 41), np.linspace(0.0, 24.0, 49)  # numerical
 
 
@@ -142,14 +143,16 @@ def _supported_range(values: Floats) -> tuple[float, float]:
 
 
 def _support(calibrators: Location, twins: Location | None) -> Support:
-    def count(location: Location) -> Floats:
+    def count(location: Location, reaches: tuple[float, float]) -> Floats:
         colour, magnitude = (
-            np.exp(-0.5 * (np.subtract.outer(grid, values) / sigma) ** 2)
-            for grid, values, sigma in zip(_MAP, (location.colour, location.magnitude), _NEAR, strict=True)
+            np.maximum(1 - (np.subtract.outer(grid, values) / reach) ** 2, 0.0) ** 2
+            for grid, values, reach in zip(_MAP, (location.colour, location.magnitude), reaches, strict=True)
         )
         return np.asarray(colour @ magnitude.T)
 
-    stars = count(calibrators) + (0.0 if twins is None else count(twins) / _TWINS_FOR_CALIBRATOR)
+    stars = count(calibrators, _CALIBRATOR_REACH)
+    if twins is not None:
+        stars += count(twins, _TWIN_REACH) / _TWINS_FOR_CALIBRATOR
     return Support(*_MAP, np.round(stars, 4).astype(np.float32))
 
 

@@ -37,7 +37,9 @@ def twin_likelihood(model: Model, twins: Twins, unknowns: dict[str, Unknowns], w
     for band, basis in model.bases.items():
         shapes = (means @ (values[band] / level[:, None])) @ shape_matrices(basis, terms.continuum[band]).mT
         design = unknowns[band].design(shapes, shares, np.linalg.pinv(basis.design(samples(basis))))
-        derivatives.append(_derivatives(influence, matrices[band] @ correction.matrices(band, cells), design))
+        derivatives.append(
+            _derivatives(influence, matrices[band] @ correction.matrices(band, cells), design) * unknowns[band].kept
+        )
     whitened = np.vstack(np.array([trend.whitening for trend in found]) @ np.concatenate(derivatives, axis=2))
     departure = np.concatenate([trend.departure for trend in found])
     return Likelihood(whitened.T @ whitened, whitened.T @ (departure + whitened @ weights))

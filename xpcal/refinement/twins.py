@@ -57,9 +57,7 @@ class Twins:
     @property
     def fewest(self) -> int:
         """How many stars a regression on these labels needs."""
-        return STARS_FOR_EACH_UNKNOWN * (
-            comb(self.labels.shape[1] + _DEGREE, _DEGREE) + self.labels.shape[1] + _OTHER_UNKNOWNS
-        )
+        return STARS_FOR_EACH_UNKNOWN * (comb(self.labels.shape[1] + _DEGREE, _DEGREE) + _OTHER_UNKNOWNS)
 
     def central(self) -> Self:
         """Without the stars at the far ends of the labels."""
@@ -97,9 +95,6 @@ def trends(labels: Floats, location: Location, knots: Floats, wavelength: Floats
     ramps = [np.clip((location.magnitude - start) / (end - start), 0, 1) for start, end in pairwise(knots)]
     ramps = [ramp for ramp in ramps if _FEWEST_AT_KNOT < ramp.sum() < len(ramp) - _FEWEST_AT_KNOT]
     dust = _orthonormal(np.column_stack([excess, excess**2]), stellar)
-    # The excess that a given dust makes depends on the star, and is not quite linear.
-    mixed = np.column_stack([excess**3, *(stellar[:, 1 : labels.shape[1] + 1].T * excess)])
-    stellar = np.hstack([stellar, _orthonormal(mixed, np.hstack([stellar, dust]))])
     steps = _orthonormal(np.reshape(ramps, (len(ramps), len(colour))).T, np.hstack([stellar, dust]))
     flux = np.maximum(flux, _FAINTEST * np.abs(flux).mean(axis=1, keepdims=True))
     # Distance is taken out beforehand, so that the misfits are those of the shape.

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from xpcal.arrays import Floats, Integers
+from xpcal.arrays import Flags, Floats, Integers
 from xpcal.model.terms import SHAPES, Terms
 
 WINDOW_CHANGE = (11.0, 12.0)
@@ -28,9 +28,11 @@ _PIECES = (
     *(("colour", "gain", 1), ("colour", "gain", 4), ("colour", "shift", 8)),
     *(("window", "gain", 1), ("colour and window", "gain", 3), ("magnitude", "gain", 4), ("brightness", "shift", 4)),
 )
+# Nearly every calibrator has Balmer lines, so a wrong LSF or dispersion would pass for a gain at those lines, which
+# every source would then be given. These pieces take that up. They are not kept: the noise of the reference SEDs passes
+# for detail that Gaia has blurred away, and undoing that blur would amplify the noise of every source.
+_DISCARDED_PIECES = (("nothing", "line blur", 10), ("nothing", "line shift", 10))
 # Those that only twins can determine; chosen on the APOGEE stars. Twins are red, so they leave the blue end alone.
-# Lines are changed only as a function of G. Against reference SEDs, whose noise passes for detail that Gaia has
-# blurred away, a constant blur would amplify the noise of every source.
 _FINER_PIECES = (
     *(("red magnitude", "gain", 1.6), ("red magnitude", "gain", 5)),
     *(("brightness", "line shift", 10), ("brightness", "line blur", 10)),
@@ -49,12 +51,15 @@ class Unknowns:
     """(k, len(u)): its profile along the window."""
     pooling: Floats
     """See `regression.Problem`."""
+    kept: Flags
+    """(k,): the pieces that become terms. The others only describe the calibrators."""
 
     @classmethod
     def of(cls, terms: Terms, mean: Floats, u: Floats, shapes: Sequence[str], finer: bool) -> Self:
         """For the knots of these terms, of which the calibrators have these `mean` shares."""
         dependences = _dependences(terms, mean)
         pieces = [piece for piece in _PIECES + _FINER_PIECES * finer if piece[1] in shapes]
+        kept, pieces = len(pieces), [*pieces, *_DISCARDED_PIECES]
         rows = [
             (table, SHAPES.index(shape), centre, _GAUSSIAN_WIDTH * detail, group)
             for group, (dependence, shape, detail) in enumerate(pieces)
@@ -65,7 +70,7 @@ class Unknowns:
         near = np.exp(-0.5 * (np.subtract.outer(centres, centres) / _POOLING_LENGTH) ** 2) + _POOLING_FLOOR
         # The cut keeps denormal numbers, which are slow, out of the products.
         gaussians = np.exp(-0.5 * np.minimum((u - centres[:, None]) / widths[:, None], 99) ** 2)
-        return cls(tables, index, gaussians * (gaussians > 1e-12), near * np.equal.outer(groups, groups))
+        return cls(tables, index, gaussians * (gaussians > 1e-12), near * np.equal.outer(groups, groups), groups < kept)
 
     def design(self, shapes: Floats, shares: Floats, projection: Floats) -> Floats:
         """(n, N, k): what each piece adds to the coefficients of n sources.
@@ -77,7 +82,7 @@ class Unknowns:
 
     def gains(self, factors: Floats) -> Floats:
         """(n, len(SHAPES), len(u)), for (n, k) factors of the pieces."""
-        own = [self.shapes == index for index in range(len(SHAPES))]
+        own = [(self.shapes == index) & self.kept for index in range(len(SHAPES))]
         return np.stack([factors[:, each] @ self.gaussians[each] for each in own], axis=1)
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from xpcal.arrays import Flags, Floats
 from xpcal.model import Model
+from xpcal.model.terms import samples
 from xpcal.observables import BANDS, GRID, Coefficients, Spectra, Xp
 from xpcal.smoothing import hats
 from xpcal.spectra.noise import noise_covariance
-from xpcal.spectra.projection import Projection
 from xpcal.spectra.sampling import ecs_projection
 
 _WEAKEST = 1e-3  # a singular value, with rows of unit length; numerical: it leaves 1e-4 of single precision's 1e-7
@@ -24,6 +24,7 @@ _LEANING, _CORE = (
     5 * _WEAKEST,
     GRID[(GRID >= 400) & (GRID <= 1000)],
 )  # the share of a row, and where it counts; a choice
+_ERROR_SCALE = 1.5  # pixels over which the ratio of errors is smoothed; numerical: more than their wiggle
 # The SEDs that fill in the rest: knots of a continuum, and lines and noise as shares of it; a choice.
 _SED_KNOTS, _SED_LINES, _SED_NOISE = 8, 0.1, 1e-3
 
@@ -78,8 +79,10 @@ class Recovery:
     def _cases(self, flux: Floats) -> dict[tuple[str, ...], Flags]:
         """The sources that have both bands, and those that have one."""
         known = {bands: np.isfinite(flux[:, used]) for bands, (used, _, _) in self._solutions.items()}
-        lacking = {(band,): ~known[other,].any(axis=1) for band, other in (BANDS, BANDS[::-1])}
-        return {bands: each.all(axis=1) & lacking.get(bands, True) for bands, each in known.items()}
+        cases: dict[tuple[str, ...], Flags] = {bands: np.all(each, axis=1) for bands, each in known.items()}
+        for band, other in BANDS, BANDS[::-1]:
+            cases[band,] &= ~known[other,].any(axis=1)
+        return cases
 
     @cached_property
     def _solutions(self) -> dict[tuple[str, ...], tuple[Flags, Floats, Floats]]:
@@ -104,23 +107,33 @@ class Recovery:
         return solutions
 
     def _with_errors(self, xp: Xp, flux_error: Floats) -> Xp:
-        """Those of a typical source with the same spectrum, scaled in each band to give the spectrum's own errors."""
-        typical = noise_covariance(self._official.bases, xp)
-        bands = {band: Coefficients.from_covariance(xp.bands[band].values, typical[band]) for band in BANDS}
-        for band, part in bands.items():
-            used = self._solutions[band,][0]
-            found = Projection({band: self._projection.matrices[band][used]}).apply(Xp(xp.source_id, {band: part}))
-            assert found.error is not None and part.errors is not None
-            scale = np.where(part.present, np.median(flux_error[:, used] / found.error, axis=1), np.nan)
-            bands[band] = replace(part, errors=part.errors * scale[:, None])
+        """Those of a typical source with the same spectrum, scaled along each window to give the spectrum's own."""
+        bands = {}
+        for band, typical in noise_covariance(self._official.bases, xp).items():
+            used, matrix, _ = self._solutions[band,]
+            design, fitting, smoothing = self._windows[band]
+            ratio = flux_error[:, used] / np.sqrt(np.vecdot(matrix @ typical, matrix))
+            scaling = (fitting * (ratio @ smoothing)[:, None, :]) @ design
+            bands[band] = Coefficients.from_covariance(xp.bands[band].values, scaling @ typical @ scaling.mT)
         return replace(xp, bands=bands)
+
+    @cached_property
+    def _windows(self) -> dict[str, tuple[Floats, Floats, Floats]]:
+        """For each band: from coefficients to samples of u and back, and from its wavelengths to those samples."""
+        windows = {}
+        for band, basis in self._official.bases.items():
+            u = samples(basis)
+            seen = self._official.instrument(band).centroid(self._wavelength[self._solutions[band,][0]])
+            weights = np.exp(-0.5 * (np.subtract.outer(seen, np.clip(u, seen.min(), seen.max())) / _ERROR_SCALE) ** 2)
+            windows[band] = basis.design(u), np.linalg.pinv(basis.design(u)), weights / weights.sum(axis=0)
+        return windows
 
 
 def _prior(official: Model, band: str) -> Floats:
     """The covariance of the coefficients of smooth SEDs with a few lines."""
     wavelength = official.instrument(band).grid()
     kernel = official.instrument(band).coefficient_matrix(official.bases[band], wavelength) * np.gradient(wavelength)
-    smooth = kernel @ hats(wavelength, np.linspace(*wavelength[[0, -1]], _SED_KNOTS))
+    smooth = kernel @ hats(wavelength, np.linspace(wavelength[0], wavelength[-1], _SED_KNOTS))
     smooth, rough = smooth @ smooth.T, kernel @ kernel.T
     white = _SED_NOISE**2 * np.eye(len(rough))
     return np.asarray(smooth / np.trace(smooth) + _SED_LINES**2 * rough / np.trace(rough) + white)

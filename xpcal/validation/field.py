@@ -26,8 +26,8 @@ HP = "hp_mag"
 """The column of Hipparcos magnitudes."""
 
 _FEWEST = 5  # stars for a median; a choice
-# Where a cubic in the labels describes APOGEE's stars: a range for each of these labels, and the reddest BP−RP.
-_TWIN_RANGES, _TWIN_COLOUR = {"teff": (4300.0, 6500.0), "fe_h": (-1.0, np.inf)}, 2.2
+REDDEST_TWIN = 2.2
+"""BP−RP; a choice: redder stars have too little ultraviolet for its logarithm."""
 
 
 @dataclass(frozen=True)
@@ -132,11 +132,9 @@ def _drift(model: Model, stars: FieldStars) -> _Part:
 
 
 def _twins(model: Model, stars: FieldStars) -> _Part:
-    ranges = [(values, *_TWIN_RANGES.get(name.lower(), (-np.inf, np.inf))) for name, values in stars.columns.items()]
-    inside = [(values >= low) & (values <= high) for values, low, high in ranges]
-    stars = stars.take(np.all([*inside, _g_and_colour(model, stars.xp)[1] < _TWIN_COLOUR], axis=0))
-    labels, (g_mag, bp_rp) = as_twins(stars).labels, _g_and_colour(model, stars.xp)
-    trends, bins = measures.twin_trends(_flux(model, stars.xp), labels, g_mag, bp_rp), measures.STEP_BINS
+    twins = as_twins(stars.take(_g_and_colour(model, stars.xp)[1] < REDDEST_TWIN))
+    g_mag, bp_rp = _g_and_colour(model, twins.xp)
+    trends, bins = measures.twin_trends(_flux(model, twins.xp), twins.labels, g_mag, bp_rp), measures.STEP_BINS
     words = {name: text for name, (text, _) in _binned(g_mag, g_mag, bins).items()}
     found = [
         Measure(f"magnitude_term_{name}", 100 * trends.step_rms(name), "%", f"rms against fainter twins, {text}")

@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
-from tests.support import SAMPLES, refusal, run
+from tests.support import ROOT, SAMPLES, refusal, run
 from xpcal.products.models import load_model
 from xpcal.products.xp import XpReader, load_xp
 from xpcal.spectra.sampling import ecs_operator
@@ -10,8 +12,8 @@ STARS = SAMPLES / "stars.csv"
 
 
 def test_the_recipe_gives_the_built_in_refined_model(reference, tmp_path):
-    options = ["xp.csv", "--calibrators", "calibrators.csv", "--start", "dr3", "--terms-only"]
-    run("invert", "-o", tmp_path / "model.fits", stdin=run("fit", *options, cwd=reference / "calibrators").raw)
+    recipe = re.search(r"\) fit (calibrators/.*?)\)", (ROOT / "Makefile").read_text(), re.DOTALL)[1].replace("\\", "")
+    run("invert", "-o", tmp_path / "model.fits", stdin=run("fit", *recipe.split(), cwd=reference).raw)
     xp, grid = load_xp([str(STARS)], XpReader()), np.arange(400.0, 1001.0, 4)
     made, shipped = (
         ecs_operator(load_model(name), grid).apply(xp) for name in (f"{tmp_path}/model.fits", "dr3-refined")
@@ -20,9 +22,9 @@ def test_the_recipe_gives_the_built_in_refined_model(reference, tmp_path):
 
 
 def test_sources_unlike_the_calibrators_are_flagged_and_counted():
-    result = run("sample-ecs", STARS, "--model", "dr3-refined", "--grid", "500:600:100")
+    result = run("sample-ecs", STARS, SAMPLES / "quasars.csv", "--model", "dr3-refined", "--grid", "500:600:100")
     flags = result.table().groupby("source_id")["outside_calibration"].first()
-    assert (flags[101], flags[107]) == (0, 1)
+    assert (flags[101], flags[203]) == (0, 1)
     assert f"outside_calibration is 1 for {flags.sum()} sources" in result.stderr
 
 

@@ -12,6 +12,7 @@ from xpcal.errors import DataError
 from xpcal.formats.stored.flattening import Flat, Record, checksum, flatten, rebuild
 
 FORMAT_VERSION = 2
+"""The newest. A record is written in version 1, unless its `format_version` says that it needs a later one."""
 KIND_KEYWORD = "XPKIND"
 MODEL = "model"
 LSF_BASES = "LSF bases"
@@ -29,7 +30,7 @@ def encode_record(record: Any, kind: str) -> bytes:
     values |= {key: json.dumps({"empty": array.shape}) for key, array in arrays.items() if not array.size}
     header = [
         {"name": KIND_KEYWORD, "value": kind, "comment": "what this file holds"},
-        {"name": "XPFORMAT", "value": FORMAT_VERSION, "comment": "version of the file format"},
+        {"name": "XPFORMAT", "value": getattr(record, "format_version", 1), "comment": "version of the file format"},
         {"name": "XPSUM", "value": checksum(flat), "comment": "checksum of the content"},
         {"name": "CREATOR", "value": f"xpcal {__version__}"},
     ]

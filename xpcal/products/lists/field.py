@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from xpcal.refinement.twins import Twins
 
 MOST_STARS = 100_000
 """The fit of twins takes about 30 kB for each."""
+
+TWIN_RANGES = {"teff": (4300.0, 6500.0), "fe_h": (-1.0, np.inf)}
+"""For labels of these names, where a cubic describes the spectra. Chosen on the APOGEE stars."""
 
 _FILLER = -999.0  # catalogues write this, or less, for a label that they lack
 
@@ -67,18 +70,20 @@ def load_field_stars(
 
 
 def as_twins(stars: FieldStars) -> Twins:
-    """With their columns as the labels. Too few stars for a regression on those are refused."""
+    """Those in `TWIN_RANGES`, with their columns as the labels. Too few stars for a regression are refused."""
+    ranges = [(values, *TWIN_RANGES.get(name.lower(), (-np.inf, np.inf))) for name, values in stars.columns.items()]
+    stars = stars.take(np.all([(values >= low) & (values <= high) for values, low, high in ranges], axis=0))
     twins = Twins(stars.xp, np.column_stack(list(stars.columns.values())))
     if len(twins) < twins.fewest:
         raise DataError(
-            f"{stars.label}: has {len(twins):,} usable twins, and {len(stars.columns)} labels need {twins.fewest:,}; "
-            "give more stars, or fewer --labels"
+            f"{stars.label}: has {len(twins):,} usable twins, and needs {twins.fewest:,}; "
+            "give more stars with teff of 4300 to 6500 K and fe_h above -1, or fewer --labels"
         )
     return twins
 
 
 def _numbers(label: str, name: str, column: Column) -> Floats:
-    values = np.ma.asanyarray(typed(Table({name: column})).columns[name])
+    values: Any = np.ma.asanyarray(typed(Table({name: column})).columns[name])
     if values.ndim != 1 or (values.dtype.kind not in "iuf" and any(values.compressed())):
         raise DataError(f"{label}: column {name} does not hold a number for each source; name another")
     if values.dtype.kind not in "iuf":

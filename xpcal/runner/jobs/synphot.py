@@ -176,8 +176,11 @@ class _Synphot:
             batch.notes[f"left empty for {{sources}}: {reason}"] += len(spectra)
         batch.notes.update(dict.fromkeys(notes if self.photometer.systems else (), 1))
         point_out_gaps(batch.label, spectra, bands)
-        known = 0 if spectra.correlations is None else int(np.isfinite(spectra.correlations).any(axis=1).sum())
-        batch.notes[_UNCORRELATED] += len(spectra) - known
+        if spectra.flux_error is not None:
+            rough = np.isfinite(spectra.flux_error).any(axis=1)
+            if spectra.correlations is not None:
+                rough &= ~np.isfinite(spectra.correlations).any(axis=1)
+            batch.notes[_UNCORRELATED] += int(rough.sum())
         if self.dust:
             spectra = self.dust.law.redden(spectra, -self.dust.values(batch))
         return integrate(bands, spectra, covariance=self.needs_covariance)
