@@ -34,6 +34,7 @@ static char *make_text(size_t *size) {
     size_t length = 1;
     double huge = below(8) ? 1e30 : INFINITY; /* a cell with a very long number is declined */
     int archive = !below(3);                  /* short fractions, more than are read together */
+    int spaces = !below(3);                   /* in place of most commas */
     for (size_t count = below(archive ? 900 : 300); count && length < LONGEST - 400; count--) {
         double value = archive && below(50) ? (double)below(2000000001) / 1e9 - 1 : any_double();
         if (!below(20)) /* as the archive writes a small number, with one digit in its exponent */
@@ -42,7 +43,7 @@ static char *make_text(size_t *size) {
             length += (size_t)sprintf(draft + length, "%.*g", 15 + (int)below(6), ((double)(next() >> 11) / 0x1p52 - 1) * pow(10, (int)below(20) - 2));
         else
             length += (size_t)sprintf(draft + length, FORMATS[below(4)], (int)below(archive ? 10 : 21), isfinite(value) && fabs(value) < huge ? value : 0.5);
-        length += (size_t)sprintf(draft + length, "%s", count == 1 ? "" : below(8) ? ", " : ",");
+        length += (size_t)sprintf(draft + length, "%s", count == 1 ? "" : spaces && below(100) ? " " : below(8) ? ", " : below(2) ? "," : " , ");
     }
     draft[length++] = ')';
     for (size_t edits = below(2) ? below(below(2) ? 3 : 200) : 0; edits; edits--)

@@ -136,7 +136,7 @@ def on_every_path(call):
 @given(
     seed=st.integers(0, 1000),
     count=st.integers(0, 700),
-    comma=st.sampled_from([", ", ","]),
+    comma=st.sampled_from([", ", ",", " "]),
     strays=st.lists(spelt_numbers | st.text("0123456789.,-+e x", max_size=5), max_size=3),
     spare=st.integers(-20, 2),
 )

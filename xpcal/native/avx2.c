@@ -33,8 +33,8 @@ struct numbers {
 };
 
 /* Lists up to MOST commas in whole blocks. */
-WIDE static size_t find_commas(const char *p, size_t size, int32_t *offsets) {
-    const __m256i comma = _mm256_set1_epi8(',');
+WIDE static size_t find_commas(const char *p, size_t size, char separator, int32_t *offsets) {
+    const __m256i comma = _mm256_set1_epi8(separator);
     volatile int32_t *next = offsets; /* or the compiler gathers the entries into vectors, which is slower */
     for (size_t at = 0; at + BLOCK <= size && next < offsets + MOST; at += BLOCK) {
         __builtin_prefetch(p + at + STRETCH / 4);
@@ -133,12 +133,13 @@ WIDE static size_t read_odd(const char *p, const struct numbers *n, size_t count
     return count;
 }
 
-WIDE const char *parse_listed_avx2(const char *p, const char *end, double *values, size_t room, size_t *count) {
+WIDE const char *parse_listed_avx2(const char *p, const char *end, char separator, double *values, size_t room,
+                                   size_t *count) {
     struct numbers n;
     n.commas[0] = -1;
     while (end - p > BLOCK + OVERREAD) {
         size_t size = (size_t)(end - p) - OVERREAD;
-        size_t found = find_commas(p, size < STRETCH ? size : STRETCH, n.commas + 1);
+        size_t found = find_commas(p, size < STRETCH ? size : STRETCH, separator, n.commas + 1);
         found = (found < room - *count ? found : room - *count) / 8 * 8;
         memset(n.odd, 0, sizeof n.odd);
         find_decimals(p, &n, found);

@@ -59,7 +59,7 @@ int has_avx2(void);
 #define AVX2
 /* Whether the text up to a comma is one number. It may look at 24 bytes from `p`. */
 int parse_before_comma(const char *p, const char *comma, double *value);
-const char *parse_listed_avx2(const char *p, const char *end, double *values, size_t room, size_t *count);
+const char *parse_listed_avx2(const char *p, const char *end, char separator, double *values, size_t room, size_t *count);
 size_t find_extremes_avx2(const char *numbers, enum stored kind, size_t size, double extremes[2]);
 size_t pack_rows_avx2(const char *correlations, enum stored kind, const float *errors, size_t size, float *packed);
 size_t swap_bytes_avx2(const uint8_t *source, size_t size, size_t item, uint8_t *target);

@@ -108,12 +108,12 @@ int64_t parse_whole(const char *p, const char *end) {
 static __m128i load(const char *p) { return _mm_loadu_si128((const __m128i *)p); }
 
 /* Lists the offsets of the commas in whole blocks. May write eight entries more than it counts. */
-static size_t find_commas(const char *p, size_t size, uint16_t *offsets) {
+static size_t find_commas(const char *p, size_t size, char comma, uint16_t *offsets) {
     size_t count = 0;
     for (size_t at = 0; at + BLOCK <= size; at += BLOCK) {
         uint64_t found = 0;
         for (int part = 0; part < BLOCK; part += 16)
-            found |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(load(p + at + part), _mm_set1_epi8(','))) << part;
+            found |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(load(p + at + part), _mm_set1_epi8(comma))) << part;
         do /* Eight at a time, so that no branch depends on how many there are. */
             for (int i = 0; i < 8; i++, found &= found - 1) {
                 offsets[count] = (uint16_t)(at + (size_t)__builtin_ctzll(found | 1ULL << 63));
@@ -189,15 +189,16 @@ int parse_before_comma(const char *p, const char *comma, double *value) {
     return parse_long(p, comma, value) || parse_general(p, comma, value) == comma;
 }
 
-/* Numbers that each end in a comma. Knowing where the commas are lets the processor work on several numbers
-   at once. Stops near the end, or before anything unusual. */
-static const char *parse_listed(const char *p, const char *end, double *values, size_t room, size_t *count) {
+/* Numbers that each end in a comma, or in the `separator` that stands for one. Knowing where those are lets the
+   processor work on several numbers at once. Stops near the end, or before anything unusual. */
+static const char *parse_listed(const char *p, const char *end, char separator, double *values, size_t room,
+                                size_t *count) {
     uint16_t offsets[STRETCH + 8];
     size_t n = *count;
     while (end - p > BLOCK + OVERREAD) {
         const char *base = p;
-        size_t size = (size_t)(end - p) - OVERREAD, commas = find_commas(p, size < STRETCH ? size : STRETCH, offsets);
-        size_t i = 0;
+        size_t size = (size_t)(end - p) - OVERREAD, i = 0;
+        size_t commas = find_commas(p, size < STRETCH ? size : STRETCH, separator, offsets);
         for (; i < commas && n < room; i++, n++) {
             const char *start = p + (*p == ' '), *comma = base + offsets[i];
             if (!parse_fraction(start, comma, values + n) && !parse_before_comma(start, comma, values + n)) break;
@@ -221,8 +222,12 @@ int64_t parse_numbers(const char *p, const char *end, double *values, size_t roo
     if (p == end) return 0;
     size_t count = 0;
 #ifdef AVX2
-    if (use_avx2) p = parse_listed_avx2(p, end, values, room, &count);
-    p = skip_space(parse_listed(p, end, values, room, &count), end);
+    if (end - p > BLOCK + OVERREAD) {
+        char separator = memchr(p, ',', BLOCK) ? ',' : ' '; /* a VOTable has spaces alone */
+        if (use_avx2) p = parse_listed_avx2(p, end, separator, values, room, &count);
+        p = skip_space(parse_listed(p, end, separator, values, room, &count), end);
+        if (separator == ' ' && *p == ',') p = skip_space(p + 1, end);
+    }
 #endif
     for (;;) {
         double value;
