@@ -1,11 +1,10 @@
 """`make bench`: speed and memory on real rows repeated, beside the release and GaiaXPy, as Markdown tables.
 
 BENCH_ROWS names the measurements to make, of those in MEASUREMENTS; by default all. BENCH_SOURCES sets the size of
-the large inputs, which take 100 kB for each source. BENCH_CLOCK=cpu counts processor time, for a busy machine.
+the large inputs, which take 200 kB of TMPDIR for each source. BENCH_CLOCK=cpu counts processor time instead.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,7 +12,8 @@ from contextlib import chdir, nullcontext
 from functools import partial
 from pathlib import Path
 
-from tests.bench.release import COMMIT, release_folder
+from tests.bench.release import ABSENT, COMMIT, release_folder
+from tests.bench.tables import MEMORY, ONE_SOURCE, OTHERS, RATES, SHARES, add, print_tables, ratio, rounded, target
 from tests.bench.timing import BY_CPU, Command, best, made, rates, run_once
 from tests.support import REFERENCE, ROOT, XPCAL
 from xpcal import native
@@ -30,76 +30,43 @@ SAMPLE = ("sample-ecs", "-o", "out.fits")
 SYNPHOT = ("synphot", "--system", "JKC", "--system", "SDSS", "-o", "out.fits")
 LINES = ("lines", "--line", "Halpha", "-o", "out.fits")
 SIMULATE = ("simulate", "-o", "out.fits")
-
-RATES = ("Sources a second", "xpcal", "Release", "Ratio", "Target", "GaiaXPy", "Ratio")
-SHARES = ("Comparison", "Measured", "Target")
-COSTS = ("Whole process", "xpcal", "Release", "GaiaXPy")
-OTHERS = ("Other jobs", "Result")
-tables = {header: [] for header in (RATES, SHARES, COSTS, OTHERS)}
-
-
-def add(header, *cells):
-    tables[header].append(cells)
-    print(" | ".join(cells), file=sys.stderr, flush=True)
-
-
-def rounded(value):
-    """Three significant digits."""
-    return f"{float(f'{value:.3g}'):,g}"
-
-
-def target(value, least=None, most=None, goal=None):
-    if goal:
-        return f"goal {goal}" + ("" if value >= goal else ", not reached")
-    if least is None and most is None:
-        return ""
-    return (f"≥ {least}" if least else f"≤ {most}") + (
-        ", MISSED" if not (least or 0) <= value <= (most or value) else ""
-    )
-
-
-def share(what, value, **limits):
-    add(SHARES, what, f"{value:,.2f}" if value < 10 else f"{value:.0f}", target(value, **limits))
+REFINED = (*SAMPLE, "--model", "dr3-refined")
 
 
 def release(*words):
-    return Command((*XPCAL, *words), release_folder())
+    return release_folder() and Command((*XPCAL, *words), release_folder())
 
 
-def our_rate(form="csv", words=SAMPLE, count=SOURCES):
-    return rates(form, count, OURS(*words))[0]
-
-
-def against_release(what, form, least=None, *, words=SAMPLE, count=SOURCES, peer=None, goal=None):
-    ours, released = rates(form, count, OURS(*words), release(*words))
-    beside = ["", ""]
+def against_release(what, form, least=None, *, words=SAMPLE, count=SOURCES, peer=None, goal=None, beside=None):
+    """`beside` is the name of a comparison, the command and the form of input that it is with, and its goal."""
+    runs = [(OURS(*words), form), (release(*words), form), *([beside[1:3]] if beside else [])]
+    ours, released, *other = rates(count, *runs)
+    cells = [what, rounded(ours), rounded(released), *ratio(ours, released, least=least)]
     if peer:
-        (theirs,) = rates(form, PEER_SOURCES, PEER(peer))
-        beside = [rounded(theirs), f"{ours / theirs:.0f}" + (f" ({target(ours / theirs, goal=goal)})" if goal else "")]
-    add(
-        RATES, what, rounded(ours), rounded(released), f"{ours / released:.2f}", target(ours / released, least), *beside
-    )
-    return ours
+        (theirs,) = rates(PEER_SOURCES, (PEER(peer), form))
+        times, verdict = ratio(ours, theirs, goal=goal)
+        cells += [rounded(theirs), f"{times} ({verdict})" if goal else times]
+    add(RATES, *cells)
+    if beside:
+        add(SHARES, beside[0], *ratio(ours, *other, goal=beside[3]))
 
 
 def bulk():
-    ours = against_release("`sample-ecs`, bulk `.csv.gz`", "csv.gz", 1.2, peer="calibrate")
-    share("`.csv.gz` against inflating it alone", ours / rates("csv.gz", SOURCES, PEER("inflate"))[0], goal=0.95)
+    beside = "rate from `.csv.gz`, against inflating it alone", PEER("inflate"), "csv.gz", 0.95
+    against_release("`sample-ecs`, bulk `.csv.gz`", "csv.gz", 1.2, beside=beside)
 
 
 def votable():
-    ours = against_release("`sample-ecs`, VOTable BINARY2", "vot", 3, peer="calibrate")
-    share("VOTable against CSV", ours / our_rate(), goal=1)
+    beside = "rate from BINARY2, against CSV", OURS(*SAMPLE), "csv", 1
+    against_release("`sample-ecs`, VOTable BINARY2", "xml", 3, beside=beside)
+    against_release("`sample-ecs`, VOTable TABLEDATA", "tabledata.xml", count=SOURCES // 4)
 
 
-def zip_of_csv():
-    ours = against_release(f"`sample-ecs`, zip of {MEMBERS:,} CSV members", "csv.zip", 5, count=MEMBERS)
-    share("zip of CSV members against `.csv.gz`", ours / our_rate("csv.gz"), goal=1)
-
-
-def zips_of_others():
-    for name, form in (("VOTable", "vot.zip"), ("FITS", "fits.zip")):
-        against_release(f"`sample-ecs`, zip of {MEMBERS // 2:,} {name} members", form, 5, count=MEMBERS // 2)
+def zips():
+    beside = "rate from a zip of CSV members, against `.csv.gz`", OURS(*SAMPLE), "csv.gz", 1
+    against_release(f"`sample-ecs`, zip of {MEMBERS:,} CSV members", "csv.zip", 5, count=MEMBERS, beside=beside)
+    for name, form in (("VOTable", "xml.zip"), ("FITS", "fits.zip")):
+        against_release(f"`sample-ecs`, zip of {MEMBERS:,} {name} members", form, 5, count=MEMBERS)
 
 
 def simulate():
@@ -110,13 +77,13 @@ def simulate():
 
 def refined():
     for name, form, least in (("CSV", "csv", 0.7), ("FITS", "fits", None)):
-        plain, ours = rates(form, SOURCES, OURS(*SAMPLE, "--model", "dr3"), OURS(*SAMPLE, "--model", "dr3-refined"))
-        share(f"`dr3-refined` against `dr3`, from {name}", ours / plain, least=least)
+        ours, plain = rates(SOURCES, (OURS(*REFINED), form), (OURS(*SAMPLE, "--model", "dr3"), form))
+        add(SHARES, f"rate of `dr3-refined`, against `dr3`, from {name}", *ratio(ours, plain, least=least))
 
 
 def lines():
-    photometry, ours = rates("csv", SOURCES, OURS(*SYNPHOT), OURS(*LINES))
-    share("`lines --line Halpha` against `synphot`, from CSV", ours / photometry, least=0.5)
+    ours, photometry = rates(SOURCES, (OURS(*LINES), "csv"), (OURS(*SYNPHOT), "csv"))
+    add(SHARES, "rate of `lines --line Halpha`, against `synphot`, from CSV", *ratio(ours, photometry, least=0.5))
 
 
 def one_id():
@@ -126,46 +93,50 @@ def one_id():
             last_id = file.readlines()[-1].partition(b",")[0].decode()
         return OURS(*SAMPLE, "--id", last_id).on("csv", count)
 
-    start_up, picked, whole = best(picking(1), picking(SOURCES), OURS(*SAMPLE).on("csv", SOURCES))
-    what = f"time of `--id` for one of {SOURCES:,} rows of CSV, against all"
-    share(what, (picked.seconds - start_up.seconds) / (whole.seconds - start_up.seconds), most=0.33)
-    share("the same, with start-up", picked.seconds / whole.seconds)
+    start_up, picked, whole = (
+        each.seconds for each in best(picking(1), picking(SOURCES), OURS(*SAMPLE).on("csv", SOURCES))
+    )
+    what = f"time of `--id` for the last of {SOURCES:,} rows of CSV, against calibrating all"
+    add(SHARES, what, *ratio(picked - start_up, whole - start_up, most=0.33))
+    add(SHARES, "the same, with start-up", *ratio(picked, whole))
 
 
 def one_source():
-    # Both get an option that changes nothing, so that they are timed afresh, side by side.
-    commands = OURS(*SAMPLE, "--format", "fits"), release(*SAMPLE, "--format", "fits"), PEER("calibrate")
-    costs = best(*(command.on("csv", 1) for command in commands))
-    add(COSTS, "`sample-ecs` of one source", *(f"{cost.seconds:.2f} s" for cost in costs))
-    share("time of one source, against the release", costs[0].seconds / costs[1].seconds, most=1)
+    for words, form in ((SAMPLE, "csv"), (SYNPHOT, "csv"), (SIMULATE, "shared.list"), (("info",), "csv")):
+        ours, released = best(*(each and each.on(form, 1) for each in (OURS(*words), release(*words))))
+        theirs = released and released.seconds
+        cells = f"{ours.seconds:.3f}", f"{theirs:.3f}" if theirs else "", *ratio(ours.seconds, theirs, most=1)
+        add(ONE_SOURCE, f"`{words[0]}`", *cells)
+    add(OTHERS, "GaiaXPy's `calibrate` of one source", f"{best(PEER('calibrate').on('csv', 1))[0].seconds:.1f} s")
 
 
 def memory():
-    peaks = []
-    for words, peer in ((SAMPLE, "calibrate"), (SYNPHOT, "photometry"), (LINES, None)):
-        (ours,) = best(OURS(*words).on("csv", SOURCES))
-        with subprocess.Popen(["cat", *[made("csv", SOURCES)] * 5], stdout=subprocess.PIPE) as cat:
-            fivefold = run_once(OURS(*words), stdin=cat.stdout)
-        beside = ["", ""]
-        if peer:
-            released, theirs = best(release(*words).on("csv", SOURCES), PEER(peer).on("csv", PEER_SOURCES))
-            beside = [f"{released.megabytes:.0f} MB", f"{theirs.megabytes:,.0f} MB for {PEER_SOURCES:,} sources"]
-        found = f"{ours.megabytes:.0f} MB; {fivefold.megabytes:.0f} MB for five times the rows"
-        add(COSTS, f"peak memory of `{words[0]}`, CSV", found, *beside)
-        peaks += [ours.megabytes, fivefold.megabytes]
-    for name, form, count in (("FITS", "fits", SOURCES), ("VOTable", "vot", SOURCES), ("zip", "csv.zip", MEMBERS)):
-        costs = best(OURS(*SAMPLE).on(form, count), release(*SAMPLE).on(form, count))
-        add(COSTS, f"peak memory of `sample-ecs`, {name}", *(f"{cost.megabytes:.0f} MB" for cost in costs), "")
-        peaks.append(costs[0].megabytes)
-    (cost,) = best(OURS(*SAMPLE, "--model", "dr3-refined").on("fits", SOURCES))
-    add(COSTS, "peak memory with `dr3-refined`, FITS", f"{cost.megabytes:.0f} MB", "", "")
-    share("highest peak memory, MB", max(*peaks, cost.megabytes), most=200)
+    def peak(command, form, count):
+        return command and run_once(command.on(form, count)).megabytes
+
+    for what, words, form, count in (
+        ("`sample-ecs`, CSV", SAMPLE, "csv", SOURCES),
+        ("`sample-ecs`, `.csv.gz`", SAMPLE, "csv.gz", SOURCES),
+        ("`sample-ecs`, FITS", SAMPLE, "fits", SOURCES),
+        ("`sample-ecs`, BINARY2", SAMPLE, "xml", SOURCES),
+        ("`sample-ecs`, TABLEDATA", SAMPLE, "tabledata.xml", SOURCES),
+        ("`sample-ecs`, Parquet", SAMPLE, "parquet", SOURCES),
+        ("`sample-ecs`, zip of CSV members", SAMPLE, "csv.zip", 4 * MEMBERS),
+        ("`sample-ecs --model dr3-refined`, FITS", REFINED, "fits", SOURCES),
+        ("`synphot`, CSV", SYNPHOT, "csv", SOURCES),
+        ("`lines`, CSV", LINES, "csv", SOURCES),
+        ("`simulate`, small files", SIMULATE, "shared.list", 4 * SED_FILES),
+    ):
+        whole, quarter = (peak(OURS(*words), form, size) for size in (count, count // 4))
+        released = None if words is LINES else peak(release(*words), form, count // 4)
+        add(MEMORY, what, f"{count:,}", *map(rounded, (whole, quarter, released)), target(whole, most=200))
+    theirs = peak(PEER("calibrate"), "csv", PEER_SOURCES)
+    add(OTHERS, f"peak memory of GaiaXPy's `calibrate` for {PEER_SOURCES:,} sources", f"{rounded(theirs)} MB")
 
 
 def csv_output():
-    add(
-        OTHERS, "`sample-ecs` from CSV to CSV", f"{rounded(our_rate(words=(*SAMPLE[:-1], 'out.csv')))} sources a second"
-    )
+    (rate,) = rates(SOURCES, (OURS(*SAMPLE[:-1], "out.csv"), "csv"))
+    add(OTHERS, "`sample-ecs` from CSV to CSV", f"{rounded(rate)} sources a second")
 
 
 def pages():
@@ -173,7 +144,8 @@ def pages():
         plot = command("plot", "--each", "-o", "out.pdf", made("csv", PAGES + 1), "--limit")
         return (run_once(plot(PAGES + 1)).seconds - min(run_once(plot(1)).seconds for _ in range(2))) / PAGES
 
-    add(OTHERS, "`plot --each`", f"{seconds(OURS):.2f} s a page; the release takes {seconds(release()):.2f} s")
+    before = f"; the release takes {seconds(release()):.2f} s" if release() else ""
+    add(OTHERS, "`plot --each`", f"{seconds(OURS):.2f} s a page{before}")
 
 
 def calibration():
@@ -217,8 +189,7 @@ MEASUREMENTS = {
     "fits": partial(against_release, "`sample-ecs`, archive FITS", "fits", 1.6, peer="calibrate", goal=120),
     "gzip": bulk,
     "votable": votable,
-    "zip": zip_of_csv,
-    "other-zips": zips_of_others,
+    "zip": zips,
     "synphot": partial(against_release, "`synphot`, JKC and SDSS, CSV", "csv", words=SYNPHOT, peer="photometry"),
     "simulate": simulate,
     "refined": refined,
@@ -245,13 +216,11 @@ def main():
             MEASUREMENTS[name]()
     kernels = "portable" if not native.COMPILED else "C with AVX2" if native.kernels.AVX2 else "C without AVX2"
     print(
-        f"\n{SOURCES:,} sources, and {PEER_SOURCES:,} for GaiaXPy; release {COMMIT}; {usable_cores()} cores; "
-        f"kernels: {kernels}; {'processor' if BY_CPU else 'elapsed'} time; took {time.perf_counter() - start:.0f} s"
+        f"\n{SOURCES:,} sources, and {PEER_SOURCES:,} for GaiaXPy; {usable_cores()} cores; kernels: {kernels}; "
+        f"{'processor' if BY_CPU else 'elapsed'} time; took {time.perf_counter() - start:.0f} s."
     )
-    for header, rows in tables.items():
-        if rows:
-            lines = ["| " + " | ".join(cells) + " |" for cells in (header, *rows)]
-            print("", lines[0], "|" + "---|" * len(header), *lines[1:], sep="\n")
+    print(f"The release is commit {COMMIT}." if release_folder() else ABSENT)
+    print_tables()
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from astropy.io import fits
 
 from tests.support import REFERENCE
@@ -91,6 +93,19 @@ def votable_parts(ids, first=0):
     yield base64.b64encode(held) + b"\n" + template[template.index(b"</STREAM>") :]
 
 
+def tabledata_parts(ids, first=0):
+    """Arrays of numbers between spaces, in the head and the tail of a DataLink file."""
+    template, opening = (ARCHIVE / "datalink_plain.vot").read_bytes(), b"<TABLEDATA>\n"
+    yield template[: template.index(opening)] + opening
+    tails = [
+        "".join(f"    <TD>{str(cell).strip('()').replace(',', '')}</TD>\n" for cell in row).encode()
+        for row in real_rows()[list(typed_columns())[1:]].itertuples(index=False)
+    ]
+    for index, source_id in enumerate(ids, first):
+        yield b"  <TR>\n    <TD>%d</TD>\n%b  </TR>\n" % (source_id, tails[index % len(tails)])
+    yield template[template.index(b"</TABLEDATA>") :]
+
+
 @cache
 def fits_without_ids(first, count):
     """A file with the column formats of DataLink, variable-length arrays included; where its rows start; their size."""
@@ -139,6 +154,15 @@ def write_zip(parts, extension, path, count):
             archive.writestr(f"XP_CONTINUOUS-Gaia DR3 {source_id}.{extension}", member)
 
 
+def write_parquet(path, count):
+    """Arrays as lists of numbers, in groups of 1,000 rows."""
+    columns = {name: [cell.tolist() for cell in cells] for name, (_, cells) in typed_columns().items()}
+    rows = pa.table(columns).take(np.arange(1000) % len(real_rows()))
+    with pq.ParquetWriter(path, rows.schema, use_dictionary=False) as writer:
+        for ids in np.split(source_ids(count), range(1000, count, 1000)):
+            writer.write_table(rows[: len(ids)].set_column(0, "source_id", pa.array(ids)))
+
+
 def power_law(wavelength, slope):
     return 1e-16 * (wavelength / 500) ** slope
 
@@ -168,9 +192,11 @@ WRITERS = {
     "csv": partial(write_file, csv_parts),
     "csv.gz": write_bulk,
     "fits": partial(write_file, fits_parts),
-    "vot": partial(write_file, votable_parts),
+    "xml": partial(write_file, votable_parts),
+    "tabledata.xml": partial(write_file, tabledata_parts),
+    "parquet": write_parquet,
     "csv.zip": partial(write_zip, csv_parts, "csv"),
-    "vot.zip": partial(write_zip, votable_parts, "xml"),
+    "xml.zip": partial(write_zip, votable_parts, "xml"),
     "fits.zip": partial(write_zip, fits_parts, "fits"),
     "seds.fits": write_seds,
     "shared.list": partial(write_sed_files, 0.0),

@@ -11,8 +11,7 @@ from pathlib import Path
 from tests.support import ROOT
 
 BY_CPU = os.environ.get("BENCH_CLOCK") == "cpu"
-_MOST_RUNS, _ENOUGH_SECONDS = 5, 2.5
-_known = {}
+_MOST_RUNS, _ENOUGH_SECONDS = 9, 4.0
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ def made(form, count):
     """The path of an input. Another process writes it, since a child's peak memory starts from its parent's."""
     path = Path(f"{count}.{form}")
     if not path.exists():
-        wanted = {count: path.absolute(), 1: Path(f"1.{form}").absolute()}
-        words = [str(word) for size, target in wanted.items() for word in (target, size)]
+        wanted = {size: Path(f"{size}.{form}").absolute() for size in (count, 1)}
+        words = [str(word) for size, target in wanted.items() if not target.exists() for word in (target, size)]
         subprocess.run([sys.executable, "-m", "tests.bench.inputs", *words], cwd=ROOT, check=True)
         os.sync()
     return path
@@ -62,18 +61,27 @@ def run_once(command, stdin=None, by_cpu=BY_CPU):
 
 
 def best(*commands):
-    """The least time and the most memory of each. They take turns, so that a slow spell of the machine hits all."""
-    runs = {command: [] for command in commands if command not in _known}
+    """The least time and the most memory of each. They take turns, so that a slow spell of the machine hits all.
+
+    A command that is None, as the release's are where it is absent, has None for its cost.
+    """
+    runs = {command: [] for command in commands if command}
     for _ in range(_MOST_RUNS):
         for command, costs in runs.items():
             if sum(cost.seconds for cost in costs) < _ENOUGH_SECONDS:
                 costs.append(run_once(command))
-    for command, costs in runs.items():
-        _known[command] = Cost(min(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
-    return [_known[command] for command in commands]
+    return [
+        command and Cost(min(cost.seconds for cost in runs[command]), max(cost.megabytes for cost in runs[command]))
+        for command in commands
+    ]
 
 
-def rates(form, count, *commands):
-    """Sources a second of each command: the extra sources over an input of one, divided by the extra time."""
-    costs = best(*(command.on(form, size) for command in commands for size in (1, count)))
-    return [(count - 1) / (many.seconds - one.seconds) for one, many in zip(costs[::2], costs[1::2], strict=True)]
+def rates(count, *runs):
+    """Sources a second of each pair of a command and a form of input.
+
+    A rate is the extra sources over an input of one, divided by the extra time.
+    """
+    costs = best(*(command and command.on(form, size) for command, form in runs for size in (1, count)))
+    return [
+        one and (count - 1) / (many.seconds - one.seconds) for one, many in zip(costs[::2], costs[1::2], strict=True)
+    ]
