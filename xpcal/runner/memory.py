@@ -1,6 +1,7 @@
 """Reusing the memory of one batch for the next."""
 
 import ctypes
+import os
 from contextlib import suppress
 
 from xpcal.limits import MB
@@ -17,6 +18,8 @@ def keep_freed_memory() -> None:
 
     With another C library this does nothing.
     """
+    # Arrow's own allocator would keep a second store of freed memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
