@@ -12,14 +12,12 @@ from xpcal.spectra.resolution import element_width, line_widths
 from xpcal.spectra.sampling import ecs_operator
 from xpcal.spectra.simulation import Simulator
 from xpcal.validation.comparison import within
-from xpcal.validation.resolution import PAPER_WAVELENGTHS
 from xpcal.validation.statistics import row_rms
 
 DR3 = load_model("dr3")
 FINE = np.arange(320.0, 1100.0, 0.25)
 SAMPLED = np.arange(330.0, 1050.0, 0.25)
-# At 640 nm the ramp between the bands cuts into a line of dr3, so its width there is no measure.
-LINES = PAPER_WAVELENGTHS[PAPER_WAVELENGTHS != 640]
+LINES = np.arange(350.0, 981.0, 10)
 
 
 def line_response(model: Model, g_mag: float = 15.0) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +60,7 @@ def _observed(model: Model, spectra: Spectra, wavelength: np.ndarray = GRID) -> 
 
 def main() -> None:
     model = load_model("dr3-refined")
-    for g_mag in 10, 15, 18:
+    for g_mag in 10, 17:
         (width, flux), (official, _) = line_response(model, g_mag), line_response(DR3, g_mag)
         widths = f"median {np.median(width / official):.2f}, at most {np.max(width / official):.2f} times dr3's"
         print(f"Lines at G = {g_mag}: width {widths}; flux off by {np.abs(flux - 1).max():.1%} at most")

@@ -19,7 +19,7 @@ from xpcal.spectra.recovery import held_directions
 from xpcal.spectra.resolution import element_count, element_grid, element_width, line_widths, response_grid
 from xpcal.spectra.sampling import ecs_projection
 
-DEFAULT_LINE_WIDTH = 1.12
+DEFAULT_LINE_WIDTH = 1.1
 """A choice: as much smoothing as keeps every line within 1.15 times its official width."""
 
 LINE_WIDTHS = (1.0, 3.0)
