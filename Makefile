@@ -81,7 +81,7 @@ simulator-accuracy: $(DEV_SETUP) ## Compare simulate and the Hermite inverse wit
 	$(BIN)/python -m tools.simulator_accuracy $(XPCAL_REFERENCE_DATA)
 
 line-accuracy: $(DEV_SETUP) ## Measure lines on simulations, emitters and CALSPEC stars (data)
-	$(BIN)/python -m tools.line_accuracy $(XPCAL_REFERENCE_DATA)
+	$(BIN)/python -m tools.line_accuracy $(XPCAL_REFERENCE_DATA) $(MODEL)
 
 recovery: $(DEV_SETUP) ## Fit planted instruments with both solvers
 	$(BIN)/python -m tools.recover_instrument

@@ -75,14 +75,14 @@ def field_figures(models: Sequence[Model], data: RealStars) -> dict[str, float]:
     twins = as_twins(data.twins.take(_g_and_colour(data.twins.xp)[1] < REDDEST_TWIN))
     trends = field_measures.twin_trends(left_out(twins.xp), twins.labels, *_g_and_colour(twins.xp))
     unfitted = check_field(models[0], FieldSamples(data.subdwarfs, data.nebulae, hipparcos=data.hipparcos))
+    sampled = sampled_rms(models[0], data.faint.xp)
     return (
         {f"ripple, {name} subdwarfs, %": unfitted[f"ripple_{name}"] for name in field_measures.RIPPLE_BINS}
         | {"ringing, %": unfitted["ringing"], "scatter of Hp, mmag": 1e3 * unfitted["hp_scatter"]}
         | {f"magnitude term, {name} twins, %": 100 * trends.step_rms(name) for name in field_measures.STEP_BINS}
         | {"reddening slope": trends.slope, "faint drift": faint - bright}
         | {"ultraviolet of bright red stars": bright, "ultraviolet of faint red stars": faint}
-        | {"from XP_SAMPLED, median faint star, %": 100 * np.median(sampled_rms(models[0], data.faint.xp))}
-        | {"from XP_SAMPLED, median subdwarf, %": 100 * np.median(sampled_rms(models[0], data.subdwarfs.xp))}
+        | {f"from XP_SAMPLED, P{share} of faint stars, %": 100 * np.percentile(sampled, share) for share in (50, 99)}
     )
 
 

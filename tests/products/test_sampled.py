@@ -123,6 +123,7 @@ def test_validate_takes_it(do, tmp_path):
     sampled = as_archive(do("sample-ecs", xp).table, tmp_path / "sampled.parquet")
     tables = []
     for path in sampled, xp:
-        summary = run("validate", "spectra", path, *options, *REFINED, "--table", "summary").table()
-        tables.append(summary.set_index("measure").value)
+        result = run("validate", "spectra", path, *options, *REFINED, "--model", "dr3", "--table", "summary")
+        assert "XP_SAMPLED lacks" not in result.stderr
+        tables.append(result.table().query("model == 'dr3-refined'").set_index("measure").value)
     assert tables[0]["residual_400_1000"] == pytest.approx(tables[1]["residual_400_1000"], rel=0.02)

@@ -27,5 +27,5 @@ def test_real_stars_left_out_are_calibrated_better_than_by_dr3(reference):
     assert {name: ratio for name, ratio in ratios.items() if not ratio < LARGEST_RATIOS[name]} == {}
     assert abs(ours["faint drift"]) < 0.03 < abs(official["faint drift"])
     assert ours["reddening slope"] == pytest.approx(1.75, abs=0.15)
-    assert ours["from XP_SAMPLED, median faint star, %"] < 0.4
+    assert ours["from XP_SAMPLED, P99 of faint stars, %"] < 0.4
     assert all(0.8 < found["residuals over errors"] < 1.25 for found in (official, ours))

@@ -40,21 +40,22 @@ def knot_weights(location: Location, colours: Floats, magnitudes: Floats) -> Flo
     return on_grid(hats(location.colour, colours), hats(location.magnitude, magnitudes))
 
 
-def shape_matrices(basis: HermiteBasis, continuum: Floats) -> Floats:
-    """(len(SHAPES), samples, N): from coefficients to each shape."""
+def shape_matrices(basis: HermiteBasis, continuum: Floats, held: Floats | None = None) -> Floats:
+    """(len(SHAPES), samples, N): from coefficients to each shape. `Terms` describes the arguments."""
     u = samples(basis)
     design = basis.design(u)
     smooth = design @ continuum
-    slope = np.gradient(design - smooth, u, axis=0)
+    lines = design - smooth if held is None else design @ held.T @ held @ (np.eye(basis.size) - continuum)
+    slope = np.gradient(lines, u, axis=0)
     # The spectrum lies in the middle half of the window.
     sums = np.array([np.ones(len(u)), np.clip(np.linspace(-2, 2, len(u)), -1, 1)]) @ design / len(u)
     stray, tilt = np.repeat(sums[:, None], len(u), axis=1)
     return np.array([smooth, np.gradient(smooth, u, axis=0), stray, tilt, slope, np.gradient(slope, u, axis=0)])
 
 
-def term_matrices(basis: HermiteBasis, gains: Floats, continuum: Floats) -> Floats:
+def term_matrices(basis: HermiteBasis, gains: Floats, continuum: Floats, held: Floats | None = None) -> Floats:
     """(..., N, N): what (..., shapes, samples) gains add to coefficients."""
-    change = np.einsum("...ju,jun->...un", gains, shape_matrices(basis, continuum)[: gains.shape[-2]])
+    change = np.einsum("...ju,jun->...un", gains, shape_matrices(basis, continuum, held)[: gains.shape[-2]])
     return np.asarray(np.linalg.pinv(basis.design(samples(basis))) @ change)
 
 
@@ -74,6 +75,12 @@ class Terms:
     """(N,) for each band, in e⁻ s⁻¹: what the subtraction of the sky leaves in every source. It is negative in DR3."""
     support: Support | None = None
     """Where the stars behind the terms are. Without it, the range of the knots stands for that."""
+    held: dict[str, Floats] | None = None
+    """(k, N) orthonormal rows for each band: the part of the coefficients that lines are taken from."""
+
+    def parts(self, band: str) -> tuple[Floats, Floats | None]:
+        """The `continuum` and the `held` directions of one band."""
+        return self.continuum[band], None if self.held is None else self.held[band]
 
     @property
     def span(self) -> str:
@@ -147,7 +154,7 @@ class Correction:
     def _inverses(self) -> dict[str, Floats]:
         inverses: dict[str, Floats] = {}
         for band, basis in self.bases.items():
-            change = term_matrices(basis, self.terms.gains[band], self.terms.continuum[band])
+            change = term_matrices(basis, self.terms.gains[band], *self.terms.parts(band))
             change = np.tensordot(hats(self._colours, self.terms.colours), change, 1)
             inverses[band] = np.linalg.inv(np.eye(basis.size) + change).reshape(-1, basis.size, basis.size)
         return inverses

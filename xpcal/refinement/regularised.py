@@ -156,7 +156,7 @@ def _model_errors(model: Model, band: str, bodies: BlackBodies, coefficients: Fl
     wings = tuning.wing_doubt * (design @ coefficients).max() * _wing_weight(design @ bodies.kernels[band].sum(axis=1))
     modes = [(np.linalg.pinv(design) * wings).T]
     if model.terms is not None:
-        changes = term_matrices(basis, model.terms.gains[band], model.terms.continuum[band]) @ coefficients
+        changes = term_matrices(basis, model.terms.gains[band], *model.terms.parts(band)) @ coefficients
         changes = changes.reshape(-1, basis.size)
         modes.append(tuning.terms_doubt * changes / np.sqrt(len(changes)))
     return np.vstack(modes)

@@ -78,6 +78,7 @@ def measure_residuals(
         {band: _continuum(model, bodies, band, held[band]) for band in model.bases},
         None if faint is None else measure_background(model, bodies, faint),
         _support(location, field),
+        held,
     )
     bands = {band: _band(model, band, each, terms, location, shapes, bool(twins)) for band, each in observed.items()}
 
@@ -98,7 +99,7 @@ def measure_residuals(
     corrected = {}
     for (name, band), solution in zip(bands.items(), solutions, strict=True):
         values = np.full_like(calibrators.xp.bands[name].values, np.nan)
-        values[band.observations.rows] = band.left_out(terms.continuum[name], solution)
+        values[band.observations.rows] = band.left_out(terms.parts(name), solution)
         corrected[name] = replace(calibrators.xp.bands[name], values=values)
     held_out = hold_out(model, replace(calibrators, xp=replace(calibrators.xp, bands=corrected)), equal_resolution=True)
     return replace(fitted(solutions), held_out=held_out)
@@ -117,11 +118,11 @@ class _Band:
         gains = self.unknowns.gains(solution.weights * self.unknowns.tables.T)
         return gains.reshape(len(terms.colours), len(terms.magnitudes), *gains.shape[1:]).astype(np.float32)
 
-    def left_out(self, continuum: Floats, solution: Solution) -> Floats:
+    def left_out(self, parts: tuple[Floats, Floats | None], solution: Solution) -> Floats:
         """Each calibrator's coefficients, as corrected by the terms of the others."""
         basis = self.observations.basis
         gains = self.unknowns.gains(solution.left_out * (self.shares @ self.unknowns.tables.T))
-        matrices = np.eye(basis.size) + term_matrices(basis, gains, continuum)
+        matrices = np.eye(basis.size) + term_matrices(basis, gains, *parts)
         return np.asarray(np.linalg.solve(matrices, self.observations.coefficients[:, :, None])[:, :, 0])
 
 
@@ -181,7 +182,7 @@ def _band(
 
     shares = knot_weights(location, terms.colours, terms.magnitudes)[observations.rows]
     unknowns = Unknowns.of(terms, shares.mean(axis=0), u, wanted, finer)
-    shapes = predicted @ shape_matrices(basis, terms.continuum[band]).mT
+    shapes = predicted @ shape_matrices(basis, *terms.parts(band)).mT
     design, noise = unknowns.design(shapes, shares, np.linalg.pinv(sampling)), _positive(observations.covariance)
     residuals = observations.coefficients - predicted
     problem = Problem(residuals, design, unknowns.pooling, noise, nuisance, spreading(basis, predicted), u)

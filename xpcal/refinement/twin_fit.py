@@ -35,7 +35,7 @@ def twin_likelihood(model: Model, twins: Twins, unknowns: dict[str, Unknowns], w
     influence = np.stack([(trend.influence * level) @ members.T for trend in found], axis=1)
     derivatives = []
     for band, basis in model.bases.items():
-        shapes = (means @ (values[band] / level[:, None])) @ shape_matrices(basis, terms.continuum[band]).mT
+        shapes = (means @ (values[band] / level[:, None])) @ shape_matrices(basis, *terms.parts(band)).mT
         design = unknowns[band].design(shapes, shares, np.linalg.pinv(basis.design(samples(basis))))
         derivatives.append(
             _derivatives(influence, matrices[band] @ correction.matrices(band, cells), design) * unknowns[band].kept

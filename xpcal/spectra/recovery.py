@@ -20,10 +20,7 @@ from xpcal.spectra.sampling import ecs_projection
 
 _WEAKEST = 1e-3  # a singular value, with rows of unit length; numerical: it leaves 1e-4 of single precision's 1e-7
 _FAINTEST = 5e-4  # likewise, for what is recovered: a little more, so that all of that is
-_LEANING, _CORE = (
-    5 * _WEAKEST,
-    GRID[(GRID >= 400) & (GRID <= 1000)],
-)  # the share of a row, and where it counts; a choice
+_LEANING = 5 * _WEAKEST  # the share of a row of an inverse that may lie in the rest; a choice
 _ERROR_SCALE = 1.5  # pixels over which the ratio of errors is smoothed; numerical: more than their wiggle
 # The SEDs that fill in the rest: knots of a continuum, and lines and noise as shares of it; a choice.
 _SED_KNOTS, _SED_LINES, _SED_NOISE = 8, 0.1, 1e-3
@@ -31,17 +28,21 @@ _SED_KNOTS, _SED_LINES, _SED_NOISE = 8, 0.1, 1e-3
 
 def held_directions(official: Model) -> dict[str, Floats]:
     """(k, N) orthonormal rows for each band: the combinations of coefficients that XP_SAMPLED holds."""
-    matrices = ecs_projection(official, GRID).matrices
-    lengths = np.sqrt(sum(np.sum(matrix**2, axis=1, keepdims=True) for matrix in matrices.values()))
-    parts = {band: np.linalg.svd(matrix / lengths, full_matrices=False) for band, matrix in matrices.items()}
-    return {band: part.Vh[part.S > _WEAKEST] for band, part in parts.items()}
+    matrices, held = ecs_projection(official, GRID).matrices, {}
+    for band, other in BANDS, BANDS[::-1]:
+        # What shows only where the bands overlap cannot be told from the other band's.
+        own = matrices[band][~matrices[other].any(axis=1)]
+        parts = np.linalg.svd(own / np.linalg.norm(own, axis=1, keepdims=True), full_matrices=False)
+        held[band] = parts.Vh[parts.S > _WEAKEST]
+    return held
 
 
 def leans_on_the_rest(model: Model, official: Model) -> bool:
     """Whether a model's inverse depends on what XP_SAMPLED does not hold."""
     if model.inverse is None:
         return False
-    matrices, held = ecs_projection(model, _CORE).matrices, held_directions(official)
+    apart = GRID[(official.overlap[0] > GRID) | (official.overlap[1] < GRID)]
+    matrices, held = ecs_projection(model, apart).matrices, held_directions(official)
     rest = sum(np.sum((matrix - matrix @ held[band].T @ held[band]) ** 2, axis=1) for band, matrix in matrices.items())
     return bool(np.max(rest / sum(np.sum(matrix**2, axis=1) for matrix in matrices.values())) > _LEANING**2)
 

@@ -47,15 +47,17 @@ def reference_widths(path: str) -> Widths:
     return Widths(*(_positive(table, *names) for names in (fields.WAVELENGTH, ["ics_fwhm"], ["ecs_fwhm"])))
 
 
-def listed_lines(path: str, xp_path: str, reader: XpReader, wave_unit: str | None) -> tuple[Xp, list[ListedLine]]:
+def listed_lines(
+    path: str, xp_path: str, reader: XpReader, wave_unit: str | None, sampled_for: Sequence[Model] = ()
+) -> tuple[Xp, list[ListedLine]]:
     """The sources that a list of lines is about, and each of their lines."""
     table = load_table(path)
     lines = _lines(table, wave_unit)
     if not table.has(*fields.SOURCE_ID):
-        xp = first_sources([xp_path], reader, _MOST_SOURCES)
+        xp = first_sources([xp_path], reader, _MOST_SOURCES, sampled_for)
         return xp, [replace(line, row=row) for row in range(len(xp)) for line in lines]
     ids = table.ids().astype(str)
-    xp = listed_sources(xp_path, reader, ids.tolist())
+    xp = listed_sources(xp_path, reader, ids.tolist(), sampled_for)
     rows = {str(source): row for row, source in enumerate(xp.source_id)}
     if not rows:
         raise DataError(f"{table.header.label}: none of its sources is in {xp_path}; check the source ids")

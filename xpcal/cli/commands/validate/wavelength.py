@@ -48,10 +48,10 @@ def command(
     if (calibrators is None) == (lines is None):
         raise UsageError("give either --calibrators LIST or --lines TABLE")
     models, (xp,) = load_models(model_names), options.inputs_or_stdin([xp])
-    first = next(iter(models.values()))
+    chosen = list(models.values())
     if calibrators is not None:
-        stars = load_calibrators(xp, calibrators, replace(first, instruments=None), reader=reader)
+        stars = load_calibrators(xp, calibrators, replace(chosen[0], instruments=None), reader=reader, sampled_for=chosen)
         return {name: check_against_seds(model, stars) for name, model in models.items()}
-    coefficients = replace(xp_reader(first), warn_uncorrelated=False)
-    sources, listed = listed_lines(str(lines), xp, coefficients, reader.wave_unit)
+    coefficients = replace(xp_reader(chosen[0]), warn_uncorrelated=False)
+    sources, listed = listed_lines(str(lines), xp, coefficients, reader.wave_unit, chosen)
     return {name: check_against_list(model, sources, listed) for name, model in models.items()}
