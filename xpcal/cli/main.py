@@ -13,6 +13,7 @@ import click
 
 from xpcal import __version__
 from xpcal.cli import messages
+from xpcal.cli.startup import defer_dataclass_methods
 from xpcal.errors import XpcalError
 from xpcal.runner.threads import BLAS_THREAD_VARIABLES
 
@@ -88,6 +89,7 @@ def main() -> NoReturn:
     for variable in BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     gc.set_threshold(_GC_THRESHOLD)
+    defer_dataclass_methods()
     for name in ("SIGTERM", "SIGHUP"):
         if signal.getsignal(number := getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(number, _terminate)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from xpcal.arrays import Floats
 from xpcal.observables import BANDS
@@ -132,7 +131,7 @@ class System:
         pair = list(equation.colour)
         colour = magnitudes(flux[:, pair], np.array(self.zero_points)[pair]) @ [1.0, -1.0]
         colour_error = np.hypot(*magnitude_errors(flux[:, pair], error[:, pair]).T)
-        polynomial, inside = Polynomial(equation.coefficients), np.clip(colour, *equation.colour_range)
+        polynomial, inside = np.polynomial.Polynomial(equation.coefficients), np.clip(colour, *equation.colour_range)
         slope = polynomial.deriv()(inside)
         if result.covariance is not None:
             _mix_in_colour(result, columns.start + equation.band, [columns.start + band for band in pair], slope)

@@ -59,6 +59,12 @@ def model_checksum(model: Model) -> str:
     return checksum(flatten(model))
 
 
+def is_built_in(model: Model, name: str) -> bool:
+    """Whether a model is the built-in one of that name. Only the header of its file, with the checksum, is read."""
+    with (FOLDER / f"{name}.fits").open("rb") as file:
+        return model.name == name and model_checksum(model).encode() in file.read(2880)
+
+
 def model_meta(model: Model) -> Meta:
     """The header entries that name a model."""
     return {"model": model.name, "model_checksum": model_checksum(model)}

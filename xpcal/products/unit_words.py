@@ -7,6 +7,8 @@ ignored, and `erg/cm/cm/s/A`, `ERG S-1 CM-2 ANGSTROM-1`, `erg_s_cm2_A` and `W m�
 import re
 from dataclasses import dataclass
 
+from xpcal.formats.patterns import lazy_pattern
+
 LENGTHS = {
     "nm": (0, r"nanomet(?:er|re)s?|nm"),
     "Angstrom": (-1, r"[aå]ngs?tr[oö]e?ms?|angs?|aa|a|å"),
@@ -37,9 +39,9 @@ _WORDS = {
 # The longer of two words that start alike is tried first.
 _ORDER = sorted(_WORDS, key=lambda name: name not in ("photlam", "photnu"))
 _ANY_WORD = "|".join(f"(?P<{name}>{_WORDS[name]})" for name in _ORDER)
-_TERM = re.compile(rf"(?:{_ANY_WORD})(?:\^?\(?[-+]?(?P<power>[123])(?!\d|e[-+]?\d)\)?)?", re.IGNORECASE)
-_BETWEEN = re.compile(r"(?:[\s/.*_()\[\]]|per(?=[\s_]))*", re.IGNORECASE)
-_NUMBER = re.compile(
+_TERM = lazy_pattern(rf"(?:{_ANY_WORD})(?:\^?\(?[-+]?(?P<power>[123])(?!\d|e[-+]?\d)\)?)?", re.IGNORECASE)
+_BETWEEN = lazy_pattern(r"(?:[\s/.*_()\[\]]|per(?=[\s_]))*", re.IGNORECASE)
+_NUMBER = lazy_pattern(
     r"[x*]?\s*(?:(?:(?P<times>\d+\.?\d*)\s*[x*]\s*)?10(?:\^\(?|(?=[-+]))(?P<power>[-+]?\d{1,2})\)?"
     r"|(?P<plain>\d+\.?\d*(?:[ed][-+]?\d{1,2})?))",
     re.IGNORECASE,

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from xpcal.arrays import Floats
+from xpcal.formats.patterns import lazy_pattern
 from xpcal.photometry.passband import LIGHT_SPEED
 from xpcal.products.unit_words import LENGTHS, PREFIXES, Words, plain_spelling, split_words
 
@@ -36,10 +37,10 @@ _NAMED = {
     "photlam": "photon/s/cm2/Angstrom",
     "photnu": "photon/s/cm2/Hz",
 }
-_MAGNITUDE = re.compile(r"(?:m|mag|magnitude)?s?[\s_(\[-]*(ab|st)[\s_-]*(?:mag|magnitude)?s?[)\]]?", re.IGNORECASE)
-_MAGGIES = re.compile(r"(nano|n)?(?:magg(?:y|ies)|mgy)", re.IGNORECASE)
-_PER_APERTURE = re.compile(r"/ ?(spaxel|fib(er|re))$", re.IGNORECASE)
-_LOGARITHM = re.compile(r"(?:log(?:10)?|dex)[\s_]*(.+)", re.IGNORECASE)
+_MAGNITUDE = lazy_pattern(r"(?:m|mag|magnitude)?s?[\s_(\[-]*(ab|st)[\s_-]*(?:mag|magnitude)?s?[)\]]?", re.IGNORECASE)
+_MAGGIES = lazy_pattern(r"(nano|n)?(?:magg(?:y|ies)|mgy)", re.IGNORECASE)
+_PER_APERTURE = lazy_pattern(r"/ ?(spaxel|fib(er|re))$", re.IGNORECASE)
+_LOGARITHM = lazy_pattern(r"(?:log(?:10)?|dex)[\s_]*(.+)", re.IGNORECASE)
 
 
 class UnknownUnit(ValueError):

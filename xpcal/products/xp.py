@@ -12,10 +12,11 @@ import numpy as np
 from xpcal.arrays import Flags, Floats, Integers
 from xpcal.errors import DataError
 from xpcal.formats.readers import fields
-from xpcal.formats.readers.cells import TextCells
+from xpcal.formats.readers.cells import ArrayCells, TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
 from xpcal.model import Model
+from xpcal.native import kernels
 from xpcal.observables import BANDS, Coefficients, Xp, join_xp
 from xpcal.products.choice import Choice
 from xpcal.products.kinds import Kind
@@ -63,6 +64,8 @@ class XpReader:
     warn_uncorrelated: bool = True
     error_bands: tuple[str, ...] = BANDS
     """The bands whose errors and correlations are read, which is most of the parsing."""
+    in_place: bool = False
+    """Leave binary correlations where they were read: read-only, in the file's byte order, and holding its chunk."""
 
     def batches(self, table: TableInput, keep: Sequence[Field], max_rows: int) -> Iterator[Callable[[], Batch[Xp]]]:
         source_id = table.require(*fields.SOURCE_ID)
@@ -144,7 +147,11 @@ class XpReader:
         if not columns:
             zeros = np.zeros((chunk.size, count), np.float32) if self.independent else None
             return zeros, np.full(chunk.size, not self.independent)
-        correlations, present = _checked(chunk, columns[0], *_triangles(chunk, columns, size), count, (-bound, bound))
+        cells = chunk.cells[columns[0]]
+        may_stay = self.in_place and not self.independent and len(columns) == 1
+        view = cells.in_place(count) if may_stay and isinstance(cells, ArrayCells) else None
+        values, counts = _triangles(chunk, columns, size) if view is None else (view, np.full(chunk.size, count))
+        correlations, present = _checked(chunk, columns[0], values, counts, count, (-bound, bound))
         if self.independent:
             correlations[~present] = 0.0
         return correlations, ~present & (not self.independent)
@@ -214,7 +221,10 @@ def _checked(
         size = int(np.bincount(counts[counts > 1], minlength=2)[1:].argmax()) + 1
     if values.shape[1] != size:
         values = np.pad(values[:, :size], ((0, 0), (0, max(size - values.shape[1], 0))), constant_values=np.nan)
-    low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
+    low, high = kernels.row_extremes(values)
+    is_within = np.isfinite(high - low) & (low >= allowed[0]) & (high <= allowed[1]) & (counts == size)
+    if is_within.all():
+        return values, is_within
     present: Flags = np.isfinite(low) & np.isfinite(high)
     present[~present] = ~np.isnan(values[~present]).all(axis=1)
     chunk.flag(

@@ -2,6 +2,7 @@
 
 import re
 
+from xpcal.formats.patterns import lazy_pattern
 from xpcal.formats.readers.input_table import NotATable
 
 HEAD_BYTES = 2052
@@ -49,11 +50,11 @@ _SIGNATURES = (
     (rb"Rar!\x1a\x07", "a RAR archive", "unpack it first"),
     (rb"version https://git-lfs", "a Git LFS pointer", "get the file itself with `git lfs pull`"),
 )
-_FOREIGN = re.compile(b"|".join(b"(%s)" % pattern for pattern, _, _ in _SIGNATURES), re.DOTALL)
+_FOREIGN = lazy_pattern(b"|".join(b"(%s)" % pattern for pattern, _, _ in _SIGNATURES), re.DOTALL)
 # An object, or a list of objects or of lists; a first line such as "[nm] [Jy]" or "[1,2],[3,4]" is neither.
-_JSON = re.compile(rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*\[\s*[-\d"]|\s*\[\s*[-\d"][^\]\n]*(\n|\]\s*\Z)')
+_JSON = lazy_pattern(rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*\[\s*[-\d"]|\s*\[\s*[-\d"][^\]\n]*(\n|\]\s*\Z)')
 # Text has no control characters but white space, a terminal's escape and DOS's end of file.
-_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = lazy_pattern(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
 _TEXT_BYTES = 1024
 """How much of the start of a file is looked at for those."""
 

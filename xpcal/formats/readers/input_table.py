@@ -147,6 +147,10 @@ class Chunk:
                 self.flag(cells.missing, column, "the id is missing; give each row one")
             return cells.values.astype(np.int64)
         if isinstance(cells, TextCells):
+            # Only an id that ends in zeros, and is none of Gaia's, can have been cut by a spreadsheet.
+            plain = cells.wholes()
+            if plain is not None and not ((plain >= 10**17) & (plain % 1000 == 0) & (plain % 128 != 0)).any():
+                return plain
             starts = cells.runs()
             texts = cells.texts(starts)
         else:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from xpcal import limits
+from xpcal.arrays import AnyArray
 from xpcal.errors import DataError
 from xpcal.formats.files.streams import Stream, damaged
 from xpcal.formats.readers.astropy_header import parse_astropy_header
@@ -26,6 +27,8 @@ _SEAM = b"\0PAR1PAR1"
 """The end of one file, from the top byte of its footer's length, and the start of the next."""
 _SEARCHED_BYTES = 1 << 18
 """Few enough to stay in the processor's cache."""
+_BATCH_BYTES = CHUNK_BYTES // 4
+"""pyarrow takes several times as much to decode a batch."""
 _MOST_ROWS = 4096
 """In one chunk, which bounds its size where later rows are longer than the first."""
 
@@ -84,7 +87,7 @@ def _read(parquet: Any, label: str, wanted: Sequence[Field], max_rows: int) -> I
             for first in parquet.iter_batches(1, [group], names, use_threads=False):
                 if first.nbytes > limits.ROW_BYTES:
                     raise row_too_long(label, row)
-                step = max(1, min(max_rows, _MOST_ROWS, CHUNK_BYTES // max(first.nbytes, 1)))
+                step = max(1, min(max_rows, _MOST_ROWS, _BATCH_BYTES // max(first.nbytes, 1)))
                 for batch in parquet.iter_batches(step, [group], names, use_threads=False):
                     cells = {column: _cells(batch[name]) for column, name in zip(wanted, names, strict=True)}
                     yield Chunk(label, row, batch.num_rows, cells, (row - 1 + batch.num_rows) / total)
@@ -100,19 +103,29 @@ def _cells(array: Any) -> Cells:
         array = array.dictionary_decode()
     kind = array.type
     if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
-        missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
-        return ScalarCells(array.fill_null(pa.scalar(0).cast(kind)).to_numpy(zero_copy_only=False), missing)
+        return ScalarCells(_numbers(array, 0), _numbers(array.is_null(), 0) if array.null_count else None)
     is_list = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
     if is_list and not types.is_nested(kind.value_type) and not types.is_string(kind.value_type):
         dtype = pa.float32() if kind.value_type == pa.float32() else pa.float64()
-        values = array.flatten().cast(dtype, safe=False).to_numpy(zero_copy_only=False)
-        counts = array.value_lengths().fill_null(0).to_numpy().astype(np.int64)
+        values = _numbers(array.flatten().cast(dtype, safe=False), np.nan)
+        counts = _numbers(array.value_lengths(), 0).astype(np.int64)
         return ArrayCells(values.view(np.uint8), (np.cumsum(counts) - counts) * values.itemsize, counts, values.dtype)
     if types.is_nested(kind) or types.is_null(kind):
         return TextCells.of([b"" if cell is None else str(cell).encode() for cell in array.to_pylist()])
     if not (types.is_binary(kind) or types.is_large_binary(kind)):
         array = array.cast(pa.large_string())
-    array = array.cast(pa.large_binary()).fill_null(b"")
+    array = array.cast(pa.large_binary())
     _, offsets, data = array.buffers()
-    ends = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
-    return TextCells(np.frombuffer(data or b"", np.uint8), np.column_stack([ends[:-1], ends[1:]]))
+    edges = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
+    ends = np.where(_numbers(array.is_null(), 0), edges[:-1], edges[1:])
+    return TextCells(np.frombuffer(data or b"", np.uint8), np.column_stack([edges[:-1], ends]))
+
+
+def _numbers(array: Any, for_null: float) -> AnyArray:
+    """From the array's own buffer, since `to_numpy` and `fill_null` import pandas, which takes 0.3 s and 45 MB."""
+    if pa.types.is_boolean(array.type):
+        return _numbers(array.cast(pa.uint8()), for_null).view(bool)
+    letter = "f" if pa.types.is_floating(array.type) else "i" if pa.types.is_signed_integer(array.type) else "u"
+    values = np.frombuffer(array.buffers()[1] or b"", f"{letter}{array.type.byte_width}", array.offset + len(array))
+    values = values[array.offset :]
+    return np.where(_numbers(array.is_null(), 0), for_null, values) if array.null_count else values

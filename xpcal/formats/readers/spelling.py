@@ -3,24 +3,26 @@
 import math
 import re
 
+from xpcal.formats.patterns import lazy_pattern
+
 MISSING = frozenset(
     {"", "null", "nan", "none", "--", "-", "na", "n/a", "#n/a", "<na>", "masked", "\\n", "()", "[]", "{}"}
 )
-FAILED_FORMULA = re.compile(r"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
+FAILED_FORMULA = lazy_pattern(r"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!)")
 """What a spreadsheet writes in place of a value that it could not work out."""
 SPREADSHEET_CELL = 32_767
 """Characters at which spreadsheets cut a cell."""
 
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
-_FORTRAN_NUMBER = re.compile(r"([+-]?\d?\.\d{2,})([+-][1-3]\d\d)")
+_NUMBER = lazy_pattern(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_FORTRAN_NUMBER = lazy_pattern(r"([+-]?\d?\.\d{2,})([+-][1-3]\d\d)")
 """Fortran drops the letter from an exponent of three digits."""
-_COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ",."}
-_GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u202f](?=\d{3})")
-_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
-_NUMPY_ARRAY = re.compile(r"(?:np\.)?array\((\[[^\]]*\])[^\]]*\)")
-_PLAIN_ID = re.compile(r"[1-8][0-9]{0,18}")
-_GAIA_ID = re.compile(r"(?:gaia[\s_]*e?dr3[\s_]*)?(-?(?:0|[1-9]\d{0,18}))", re.ASCII | re.IGNORECASE)
+_COMMA_NUMBER = lazy_pattern(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+_GROUPED = {mark: lazy_pattern(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ",."}
+_GROUPING_SPACE = lazy_pattern(r"(?<=\d)[\xa0\u202f](?=\d{3})")
+_NUMPY_SCALAR = lazy_pattern(r"(?:np|numpy)\.\w+\(([^()]*)\)")
+_NUMPY_ARRAY = lazy_pattern(r"(?:np\.)?array\((\[[^\]]*\])[^\]]*\)")
+_PLAIN_ID = lazy_pattern(r"[1-8][0-9]{0,18}")
+_GAIA_ID = lazy_pattern(r"(?:gaia[\s_]*e?dr3[\s_]*)?(-?(?:0|[1-9]\d{0,18}))", re.ASCII | re.IGNORECASE)
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from xpcal.formats.files.encoding import decode
+from xpcal.formats.patterns import lazy_pattern
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 
@@ -15,17 +16,17 @@ _SHORT_PREAMBLE = 4096
 """Bytes. The notes in a header of up to this size are remembered, since many small files may share it."""
 
 _BRACKETED = r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]"
-_SPACED_NAME = re.compile(rf"(?:[^\s(\[]+|{_BRACKETED})(?:(?<![)\]])\s*(?:{_BRACKETED}))?")
-_UNIT = re.compile(
+_SPACED_NAME = lazy_pattern(rf"(?:[^\s(\[]+|{_BRACKETED})(?:(?<![)\]])\s*(?:{_BRACKETED}))?")
+_UNIT = lazy_pattern(
     r"[(\[]?((0\.1 ?)?nm|a|aa|å|ang|angstroms?|[uµμ]m|microns?|(nano|micro)met\w+|(ab|st)?mag|deg|[munµ]?jy|flam|fnu|%"
     r"|(\S*\d[ *]?)?(ergs?|m?w)[\W_].*)[)\]]?[,;]?",
     re.IGNORECASE,
 )
 _LITTLE_WORDS = frozenset({"of", "the", "for", "from", "in", "is", "are", "and", "with", "at", "by", "vs", "vs."})
-_NUMBERED = re.compile(r"(?:col(?:umn)?\.?\s*#?\s*\(?(\d+)\)?\s*[-:=.)]?|\(?(\d+)[:.)]?\s)\s*([^\W\d].*)", re.I)
-_LIST_OF_COLUMNS = re.compile(r"/?(?:columns|fields)\s*[:=]\s*(.+)", re.IGNORECASE)
-_KEYWORD = re.compile(r"([\w.-]+)\s*[:=]\s*(.*)")
-_COMMENT_LINES = re.compile(rb"(?:\s*#[^\r\n]*)*")
+_NUMBERED = lazy_pattern(r"(?:col(?:umn)?\.?\s*#?\s*\(?(\d+)\)?\s*[-:=.)]?|\(?(\d+)[:.)]?\s)\s*([^\W\d].*)", re.I)
+_LIST_OF_COLUMNS = lazy_pattern(r"/?(?:columns|fields)\s*[:=]\s*(.+)", re.IGNORECASE)
+_KEYWORD = lazy_pattern(r"([\w.-]+)\s*[:=]\s*(.*)")
+_COMMENT_LINES = lazy_pattern(rb"(?:\s*#[^\r\n]*)*")
 
 
 def spaced_names(line: str) -> list[str]:

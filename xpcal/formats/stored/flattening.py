@@ -9,6 +9,7 @@ import hashlib
 import json
 import types
 import typing
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from xpcal.arrays import AnyArray
 
 Flat = dict[str, Any]
 Record = TypeVar("Record")
+_type_hints = cache(typing.get_type_hints)
 
 
 def flatten(value: Any, path: str = "") -> Flat:
@@ -95,7 +97,7 @@ def _rebuild(kind: Any, flat: Flat, path: str) -> Any:
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         if own != kind.__name__:
             raise TypeError(f"{path} is a {own}")
-        hints = typing.get_type_hints(kind)
+        hints = _type_hints(kind)
         paths = {field.name: _join(path, field.name) for field in dataclasses.fields(kind)}
         return kind(**{name: _rebuild(hints[name], flat, key) for name, key in paths.items() if key in flat})
     return own

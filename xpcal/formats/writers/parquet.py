@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from xpcal import limits
-from xpcal.arrays import AnyArray
+from xpcal.arrays import AnyArray, Flags
 from xpcal.formats.readers.parquet import PANDAS_ATTRS
 from xpcal.formats.writers.base import Payload, Writer
 from xpcal.formats.writers.output_table import Table
@@ -67,10 +67,20 @@ def _arrow_type(kind: ColumnType) -> Any:
 
 def _arrow_array(column: AnyArray, kind: Any) -> Any:
     if column.ndim == 2:
-        return pa.FixedSizeListArray.from_arrays(pa.array(column.reshape(-1)), type=kind)
+        return pa.FixedSizeListArray.from_arrays(_flat_array(column.reshape(-1), kind.value_type, None), type=kind)
     # SQL and polars take NaN for a number above all others, so a missing scalar is a null.
-    missing = np.ma.getmaskarray(column) if is_masked(column) else None
-    return pa.array(np.asarray(column), kind, mask=missing, from_pandas=missing is None and column.dtype.kind == "f")
+    missing = (
+        np.ma.getmaskarray(column) if is_masked(column) else np.isnan(column) if column.dtype.kind == "f" else None
+    )
+    return _flat_array(np.asarray(column), kind, missing)
+
+
+def _flat_array(values: AnyArray, kind: Any, missing: Flags | None) -> Any:
+    """Numbers do without `pa.array`, which imports pandas: that takes 0.3 s and 45 MB."""
+    if values.dtype.kind not in "iuf" or not values.dtype.isnative or pa.from_numpy_dtype(values.dtype) != kind:
+        return pa.array(values, kind, mask=missing)
+    valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(np.ascontiguousarray(values))])
 
 
 def _astropy_header(schema: Schema, units: dict[str, str], meta: dict[str, Any]) -> str:

@@ -76,8 +76,9 @@ class Schema:
         if grid and not self.grid:
             columns[grid.name] = np.tile(grid.values, (len(table), 1))
             units, grid = units | {grid.name: grid.unit}, None
-        absent = np.ma.masked_array(np.zeros(len(table), np.uint8), True)
-        cast = {name: _cast(np.asanyarray(columns.get(name, absent)), kind) for name, kind in self.types.items()}
+        for name in self.types.keys() - columns.keys():
+            columns[name] = np.ma.masked_array(np.zeros(len(table), np.uint8), True)
+        cast = {name: _cast(np.asanyarray(columns[name]), kind) for name, kind in self.types.items()}
         return replace(table, columns=dict(cast), units=units, grid=grid)
 
     def _grid_as_column(self) -> "Schema":

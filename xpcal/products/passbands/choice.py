@@ -11,7 +11,7 @@ from xpcal.photometry.magnitudes import VEGA, Band, colour_splits
 from xpcal.photometry.passband import Passband
 from xpcal.photometry.photometer import Limits, stand_ins
 from xpcal.photometry.systems import System
-from xpcal.products.models import load_model
+from xpcal.products.models import is_built_in, load_model
 from xpcal.products.passbands.curve_file import CurveOptions
 from xpcal.products.passbands.filter_xml import is_filter_xml
 from xpcal.products.passbands.library import curve_library
@@ -124,6 +124,8 @@ def _usable(curves: list[Passband], limits: Limits) -> list[Passband]:
 
 def has_official_inverse(model: Model) -> bool:
     """Whether a model calibrates as dr3 does, whatever it is called."""
+    if is_built_in(model, "dr3"):
+        return True
     official = load_model("dr3")
     found, wanted = (checksum(flatten((each.bases, each.inverse, each.overlap))) for each in (model, official))
     return found == wanted

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 
+from xpcal.formats.patterns import lazy_pattern
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.products import units
@@ -44,10 +45,10 @@ FLUXES = (Role.FLUX, Role.FLUX_NU, Role.ENERGY, Role.LOG_FLUX, Role.MAGNITUDE)
 WAVELENGTHS = (Role.WAVELENGTH, Role.LOG_WAVELENGTH)
 ERRORS = (Role.ERROR, Role.INVERSE_VARIANCE, Role.VARIANCE)
 
-_STARTS = [(role, re.compile(rf"(?:{role.value})(?![^\W\d_])", re.IGNORECASE)) for role in Role]
+_STARTS = [(role, lazy_pattern(rf"(?:{role.value})(?![^\W\d_])", re.IGNORECASE)) for role in Role]
 _STARTS.sort(key=lambda entry: entry[0] is not Role.ENERGY)
-_MEDIUM = re.compile(r"(?i)[\s_,;(]*(?:in )?(?<![a-z])(?:air|vac(?:uum)?|rest|obs(?:erved)?)(?![a-z])[)\s_,;]*")
-_GLUED_UNIT = re.compile(r"(?i)^(wavelength|wave|lambda|flux)(?=nm$|um$|aa?$|ang|[mun]?jy$)")
+_MEDIUM = lazy_pattern(r"(?i)[\s_,;(]*(?:in )?(?<![a-z])(?:air|vac(?:uum)?|rest|obs(?:erved)?)(?![a-z])[)\s_,;]*")
+_GLUED_UNIT = lazy_pattern(r"(?i)^(wavelength|wave|lambda|flux)(?=nm$|um$|aa?$|ang|[mun]?jy$)")
 _LONGEST_NAME = 200
 
 

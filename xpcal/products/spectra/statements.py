@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
+from xpcal.formats.patterns import lazy_pattern
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import TableInput
 from xpcal.products import units
@@ -35,37 +36,39 @@ _DETECTOR_KEYS = ("detector", "detector_type", "detectortype", "dtype", "respons
 _ALL_KEYS = "|".join((*_WAVE_KEYS, *_FLUX_KEYS, *_MEDIUM_KEYS, *_DETECTOR_KEYS, "vacuum", "cunit1")).replace(
     "_", "[ _]"
 )
-_KEYWORD = re.compile(rf"(?i)({_ALL_KEYS})(?:\s*[:=,]\s*|\s+)(.+)")
-_CARD_VALUE = re.compile(r"'([^']+)'.*|([TF])\s+/.*")
+_KEYWORD = lazy_pattern(rf"(?i)({_ALL_KEYS})(?:\s*[:=,]\s*|\s+)(.+)")
+_CARD_VALUE = lazy_pattern(r"'([^']+)'.*|([TF])\s+/.*")
 """The value of a FITS card that was copied into a comment."""
 
 _LENGTH = "|".join(LENGTHS[name][1] for name in ("nm", "Angstrom", "um")).replace("|a|", "|(?-i:A)|")
 _WAVE_WORD = r"(?:wave ?lengths?|wave|lambda|lam|wl|λ)"
 _FILLER = r"(?:[\s:=,(\[/]+(?:is|are|in|units?|of|given|air|vacuum|vac|and|the|column|expressed|rest|frame|none)\b)*"
-_WAVE_MENTION = re.compile(
+_WAVE_MENTION = lazy_pattern(
     rf"(?i)(?:\b{_WAVE_WORD}|\bunits?\b){_FILLER}[\s:=,(\[/_]+({_LENGTH})(?![\w^/*-]| [a-z]+ of)"
 )
-_ANY_LENGTH = re.compile(rf"(?i)(?<![\w/.^*-])(?<!\d )(?<!per )({_LENGTH})(?![\w^/*-])")
-_FLUX_TRIGGER = re.compile(r"(?i)erg|jy|jansk|magg|flam|fnu|phot|\b[munk]?w|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b")
-_ABOUT_FLUX = re.compile(r"(?i)flux|unit|col|irradiance|wave|lam|spectr|f_?nu|\bin\b")
-_NOT_THIS_FILE = re.compile(
+_ANY_LENGTH = lazy_pattern(rf"(?i)(?<![\w/.^*-])(?<!\d )(?<!per )({_LENGTH})(?![\w^/*-])")
+_FLUX_TRIGGER = lazy_pattern(
+    r"(?i)erg|jy|jansk|magg|flam|fnu|phot|\b[munk]?w|(?:ab|st)[ _]?mag|mag\w*[ _(]+(?:ab|st)\b"
+)
+_ABOUT_FLUX = lazy_pattern(r"(?i)flux|unit|col|irradiance|wave|lam|spectr|f_?nu|\bin\b")
+_NOT_THIS_FILE = lazy_pattern(
     r"(?i)\b(from|originally|was|were|not|at|zero[ -]?point)\W*$|normali[sz]ed to|(?<![\w-])[\d.]+ $"
 )
 _POWER_OF_TEN = r"(?:1(?:\.0*)?e|10\^\(?)[-+]?\d{1,2}\)?"
-_FACTOR_IN_NAME = re.compile(rf"(?i)[^(\[]*?({_POWER_OF_TEN})\s*[(\[].*")
-_RESCALED = re.compile(
+_FACTOR_IN_NAME = lazy_pattern(rf"(?i)[^(\[]*?({_POWER_OF_TEN})\s*[(\[].*")
+_RESCALED = lazy_pattern(
     rf"(?i)flux.*\b(?:(?:multiplied|divided|scaled) by (?:a factor of )?\d|units of {_POWER_OF_TEN})"
 )
-_OTHER_FLUX = re.compile(r"(?i)(?<![a-z])(ergs?|cgs|[mun]?jy|janskys?|f_?nu|flam|photlam|ab[ _]?mag\w*)(?![a-z])")
-_NO_SCALE = re.compile(r"(?i)(norm(ali[sz]ed)?|arb(itrary|\.)?|rel(ative|\.)?)( units?| flux)?|a\.u\.")
+_OTHER_FLUX = lazy_pattern(r"(?i)(?<![a-z])(ergs?|cgs|[mun]?jy|janskys?|f_?nu|flam|photlam|ab[ _]?mag\w*)(?![a-z])")
+_NO_SCALE = lazy_pattern(r"(?i)(norm(ali[sz]ed)?|arb(itrary|\.)?|rel(ative|\.)?)( units?| flux)?|a\.u\.")
 _LONGEST_UNIT = 10
 """Words."""
-_IN_MEDIUM = re.compile(
+_IN_MEDIUM = lazy_pattern(
     rf"(?i)(?<!from )\b(air|vac)(?:uum)?[ _-]{_WAVE_WORD}\b(?! (?:to|were) )"
     rf"|\b{_WAVE_WORD}(?:{_FILLER}[\s:=,(\[/_]+(?:{_LENGTH})\)?)?"
     rf"{_FILLER}[\s:=,(\[_-]+(air|vac)(?:uum)?(?![a-z]| ?mass)"
 )
-_COUNTS = re.compile(r"(?i)\b(energy|photon)[ _-](?:count|respons|weighted|integrating)|\bper (photon|unit energy)\b")
+_COUNTS = lazy_pattern(r"(?i)\b(energy|photon)[ _-](?:count|respons|weighted|integrating)|\bper (photon|unit energy)\b")
 
 
 class Weight(IntEnum):

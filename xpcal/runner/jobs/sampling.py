@@ -1,6 +1,6 @@
 """What `sample-ecs` and `sample-ics` have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,8 @@ class Sampling:
 
     def reader(self, model: Model) -> XpReader:
         """Reads the columns that these options need."""
-        return xp_reader(model, errors=not self.no_errors, independent=self.independent, truncate=self.truncate)
+        reader = xp_reader(model, errors=not self.no_errors, independent=self.independent, truncate=self.truncate)
+        return replace(reader, in_place=True)
 
     def project(self, operator: Operator, xp: Xp, count_dropped: bool = False) -> Projected:
         """The samples of each source."""

@@ -50,7 +50,9 @@ def command(
     models, (xp,) = load_models(model_names), options.inputs_or_stdin([xp])
     chosen = list(models.values())
     if calibrators is not None:
-        stars = load_calibrators(xp, calibrators, replace(chosen[0], instruments=None), reader=reader, sampled_for=chosen)
+        stars = load_calibrators(
+            xp, calibrators, replace(chosen[0], instruments=None), reader=reader, sampled_for=chosen
+        )
         return {name: check_against_seds(model, stars) for name, model in models.items()}
     coefficients = replace(xp_reader(chosen[0]), warn_uncorrelated=False)
     sources, listed = listed_lines(str(lines), xp, coefficients, reader.wave_unit, chosen)
