@@ -154,6 +154,18 @@ static void check_extremes(void) {
     free(stored);
 }
 
+static void check_add(void) {
+    double plain[50];
+    size_t count = below(50);
+    enum stored kind = below(2) ? FLOATS : DOUBLES;
+    char *stored = make_numbers(kind, count, 0, plain);
+    double *factors = malloc(count * 8), *total = malloc(count * 8);
+    for (size_t i = 0; i < count; i++) factors[i] = (double)i, total[i] = 7;
+    add_scaled(stored + 1, kind, factors, 4, count, total);
+    for (size_t i = 0; i < count; i++) assert(fabs(total[i] - 7 - 4 * plain[i] * (double)i) < 1e-12);
+    free(stored), free(factors), free(total);
+}
+
 static void check_whole(void) {
     char draft[32] = "", printed[32];
     size_t size = below(22);
@@ -206,6 +218,7 @@ int main(int argc, char **argv) {
         check_pack();
         check_pack_single();
         check_extremes();
+        check_add();
         check_whole();
         check_swap();
         check_rebin();

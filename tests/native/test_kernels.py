@@ -204,6 +204,23 @@ def test_extremes_are_found_wherever_they_lie(size, dtype, gap, stray):
         np.testing.assert_array_equal(found, expected)
 
 
+@given(rows=st.integers(0, 4), size=st.integers(1, 20), dtype=STORED)
+def test_scaled_values_are_added_to_their_columns_alone(rows, size, dtype):
+    rng = np.random.default_rng(size)
+    values, of_rows, of_columns = rng.normal(size=(rows, size)).astype(dtype), rng.random(rows), rng.random(size)
+    expected = 1 + np.pad(values * of_columns * of_rows[:, None], ((0, 0), (1, 2)))
+    for kernels in (compiled, portable):
+        total = np.ones((rows, size + 3))
+        kernels.add_scaled(total[:, 1:-2], values, of_rows, of_columns)
+        np.testing.assert_array_equal(total, expected)
+
+
+@pytest.mark.parametrize("total", [np.ones((2, 2)), np.ones((2, 3), "f4"), np.ones((2, 6))[:, ::2], np.ones(6)])
+def test_a_total_of_another_shape_or_type_is_refused(total):
+    with pytest.raises(ValueError, match="inconsistent"):
+        compiled.add_scaled(total, np.ones((2, 3)), np.ones(2), np.ones(3))
+
+
 @given(item=st.sampled_from([1, 4, 8]), start=st.integers(0, 9), place=st.integers(0, 9), count=st.integers(0, 30))
 def test_runs_are_copied_with_their_items_reversed(item, start, place, count):
     source, size = np.arange(255, dtype=np.uint8), item * count

@@ -163,20 +163,20 @@ WIDE static inline __m256 eight_at(const char *numbers, enum stored kind, size_t
     return _mm256_castsi256_ps(kind == FLOATS ? bits : _mm256_shuffle_epi8(bits, _mm256_broadcastsi128_si256(order)));
 }
 
-/* What runs over the end of a row is overwritten by the next. */
+/* The last eight elements of a row may overlap those before. What runs over a shorter row is overwritten. */
 WIDE static inline size_t pack_rows(const char *correlations, enum stored kind, const float *errors, size_t size,
                                     float *packed) {
-    size_t i = 1, pairs = size * (size - 1) / 2;
-    for (size_t at = 0; i < size; at += i, i++) {
-        size_t padded = (i + 7) / 8 * 8;
-        if (padded > size || at + padded > pairs) break;
+    if (size <= 8) return 1;
+    for (size_t i = 1, at = 0; i < size; at += i, i++) {
         __m256 error = _mm256_set1_ps(errors[i]);
-        for (size_t j = 0; j < i; j += 8) {
+        size_t last = i < 8 ? 0 : i - 8;
+        for (size_t next = 0; next < i; next += 8) {
+            size_t j = next < last ? next : last;
             __m256 product = _mm256_mul_ps(error, _mm256_loadu_ps(errors + j));
             _mm256_storeu_ps(packed + at + j, _mm256_mul_ps(eight_at(correlations, kind, at + j), product));
         }
     }
-    return i;
+    return size;
 }
 
 WIDE size_t pack_rows_avx2(const char *correlations, enum stored kind, const float *errors, size_t size, float *packed) {

@@ -75,6 +75,12 @@ def row_extremes(values: Floats) -> tuple[Floats, Floats]:
     return extremes[:, 0], extremes[:, 1]
 
 
+def add_scaled(total: Floats, values: Floats, row_factors: Floats, column_factors: Floats) -> None:
+    values = np.ascontiguousarray(values, np.float32 if values.itemsize == 4 else np.float64)
+    factors = (np.ascontiguousarray(each, np.float64) for each in (row_factors, column_factors))
+    _kernels.add_scaled(total, values, *factors)
+
+
 def _rows(matrix: Floats) -> tuple[Floats, bool]:
     """A matrix in a layout that the kernels take, copied only if need be; and whether its bytes are swapped."""
     is_single = matrix.dtype.str[1:] == "f4"

@@ -197,6 +197,24 @@ static PyObject *py_row_extremes(PyObject *self, PyObject *args) {
     return finish(valid, rows, (Py_buffer *[]){&values, &extremes, NULL});
 }
 
+static PyObject *py_add_scaled(PyObject *self, PyObject *args) {
+    Py_buffer total, values, row_factors, column_factors;
+    if (!PyArg_ParseTuple(args, "O&O&y*y*", take_rows, &total, take_rows, &values, &row_factors, &column_factors))
+        return NULL;
+    size_t rows = ITEMS(row_factors), size = ITEMS(column_factors);
+    int valid = !total.readonly && total.itemsize == 8 && ((uintptr_t)total.buf | (uintptr_t)total.strides[0]) % 8 == 0 &&
+                (size_t)total.shape[0] == rows && (size_t)total.shape[1] == size && values.shape[0] == total.shape[0] &&
+                values.shape[1] == total.shape[1];
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < rows; i++)
+            add_scaled(row_at(&values, i), kind_of(&values, 0), column_factors.buf, ((const double *)row_factors.buf)[i],
+                       size, (double *)row_at(&total, i));
+        Py_END_ALLOW_THREADS
+    }
+    return finish(valid, rows, (Py_buffer *[]){&total, &values, &row_factors, &column_factors, NULL});
+}
+
 /* `runs` has a start in `source`, a start in `target` and a length for each run, in bytes. */
 static PyObject *py_copy_runs(PyObject *self, PyObject *args) {
     Py_buffer source, target, runs;
@@ -251,6 +269,7 @@ static PyMethodDef methods[] = {
     {"pack_covariance", py_pack_covariance, METH_VARARGS, NULL},
     {"pack_single", py_pack_single, METH_VARARGS, NULL},
     {"row_extremes", py_row_extremes, METH_VARARGS, NULL},
+    {"add_scaled", py_add_scaled, METH_VARARGS, NULL},
     {"copy_runs", py_copy_runs, METH_VARARGS, NULL},
     {"rebin_rows", py_rebin_rows, METH_VARARGS, NULL},
     {"allow_avx2", py_allow_avx2, METH_O, NULL},

@@ -41,6 +41,9 @@ void pack_single(const char *correlations, enum stored kind, const float *errors
 /* Sets the least and the greatest of `size` numbers. */
 void find_extremes(const char *numbers, enum stored kind, size_t size, double extremes[2]);
 
+/* Adds `size` numbers to `total`, each times its own factor and the common one. */
+void add_scaled(const char *numbers, enum stored kind, const double *factors, double common, size_t size, double *total);
+
 /* A number of 1 to 19 digits with no leading zero, below 2^63; or -1. */
 int64_t parse_whole(const char *p, const char *end);
 

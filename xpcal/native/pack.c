@@ -1,5 +1,5 @@
-/* One source's binary numbers: checked, swapped, and packed as a covariance matrix's strict lower triangle followed
-   by its diagonal. */
+/* One source's binary numbers: checked, swapped, summed, and packed as a covariance matrix's strict lower triangle
+   followed by its diagonal. */
 #include <math.h>
 
 #include "native.h"
@@ -48,6 +48,14 @@ void find_extremes(const char *numbers, enum stored kind, size_t size, double ex
         low = value < low ? value : low, high = value > high ? value : high, unknown |= value != value;
     }
     extremes[0] = unknown ? NAN : low, extremes[1] = unknown ? NAN : high;
+}
+
+void add_scaled(const char *restrict numbers, enum stored kind, const double *restrict factors, double common,
+                size_t size, double *restrict total) {
+    if (kind == DOUBLES)
+        for (size_t i = 0; i < size; i++) total[i] += number_at(numbers, DOUBLES, i) * factors[i] * common;
+    else
+        for (size_t i = 0; i < size; i++) total[i] += number_at(numbers, FLOATS, i) * factors[i] * common;
 }
 
 void swap_bytes(const uint8_t *source, size_t size, size_t item, uint8_t *target) {

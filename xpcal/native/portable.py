@@ -160,6 +160,11 @@ def row_extremes(values: Floats) -> tuple[Floats, Floats]:
     return low.astype(np.float64), high.astype(np.float64)
 
 
+def add_scaled(total: Floats, values: Floats, row_factors: Floats, column_factors: Floats) -> None:
+    """Add to some neighbouring columns of a matrix of doubles each value times the factors of its column and row."""
+    total += values.astype(np.float64) * column_factors * row_factors[:, None]
+
+
 def copy_runs(source: Bytes, target: Bytes, runs: Integers, item: int) -> None:
     """Copy runs of bytes, reversing each `item` of 1, 4 or 8 bytes.
 

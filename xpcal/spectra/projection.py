@@ -14,7 +14,8 @@ from typing import Protocol
 import numpy as np
 
 from xpcal.arrays import Floats, Integers
-from xpcal.observables import Xp
+from xpcal.native import kernels
+from xpcal.observables import Coefficients, Xp
 from xpcal.spectra.variance import Variances
 
 
@@ -64,9 +65,7 @@ class Projection:
         full = np.zeros((*shape, shape[1])) if covariance else None
         for band, block in self._blocks.items():
             coefficients = xp.bands[band]
-            flux[:, block.outputs] += coefficients.values @ block.matrix.T
-            if variance is not None:
-                variance[:, block.outputs] += block.variance(coefficients)
+            block.add_to(flux, variance, coefficients)
             if full is not None:
                 square = block.matrix @ coefficients.covariance() @ block.matrix.T
                 full[:, block.index[:, None], block.index] += square
@@ -109,3 +108,15 @@ class _Block:
         self.outputs = slice(first, last + 1) if last - first + 1 == len(self.index) else self.index
         self.matrix = matrix[self.index]
         self.variance = Variances(self.matrix)
+
+    def add_to(self, flux: Floats, variance: Floats | None, coefficients: Coefficients) -> None:
+        """Add this band's share of the (n, m) outputs, and of their variances."""
+        share = coefficients.values @ self.matrix.T
+        if isinstance(self.outputs, slice):
+            kernels.add_scaled(flux[:, self.outputs], share, np.ones(len(share)), np.ones(len(self.matrix)))
+            if variance is not None:
+                self.variance.add_to(variance[:, self.outputs], coefficients)
+        else:
+            flux[:, self.outputs] += share
+            if variance is not None:
+                variance[:, self.outputs] += self.variance(coefficients)

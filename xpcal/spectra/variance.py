@@ -48,17 +48,25 @@ class Variances:
 
     def __call__(self, coefficients: Coefficients) -> Floats:
         """(n, m) variances, NaN for a source that has no errors or no correlations."""
+        variance = np.zeros((len(coefficients.values), len(self._matrix)))
+        self.add_to(variance, coefficients)
+        return variance
+
+    def add_to(self, total: Floats, coefficients: Coefficients) -> None:
+        """Add the variances to some neighbouring columns of a matrix of doubles."""
         errors, correlations = coefficients.errors, coefficients.correlations
         if errors is None or correlations is None:
-            return np.full((len(coefficients.values), len(self._matrix)), np.nan)
-        if len(errors) < ROWS_FOR_SINGLE_PRECISION or self._product is None:
-            return self._exactly(coefficients, np.arange(len(self._matrix)))
-        variance, doubtful = self._product.apply(correlations, errors)
-        if len(rows := np.flatnonzero(doubtful.any(axis=1))):
-            outputs = np.flatnonzero(doubtful[rows].any(axis=0))
-            both, exact = np.ix_(rows, outputs), self._exactly(coefficients.take(rows), outputs)
-            variance[both] = np.where(doubtful[both], exact, variance[both])
-        return variance
+            total[:] = np.nan
+        elif len(errors) < ROWS_FOR_SINGLE_PRECISION or self._product is None:
+            total += self._exactly(coefficients, np.arange(len(self._matrix)))
+        else:
+            relative, trace, doubtful = self._product.apply(correlations, errors)
+            if len(rows := np.flatnonzero(doubtful.any(axis=1))):
+                outputs = np.flatnonzero(doubtful[rows].any(axis=0))
+                both, exact = np.ix_(rows, outputs), self._exactly(coefficients.take(rows), outputs)
+                total[both] += np.where(doubtful[both], exact, 0.0)
+                relative[both] *= ~doubtful[both]
+            kernels.add_scaled(total, relative, trace, self._product.scale)
 
     def _exactly(self, coefficients: Coefficients, outputs: Integers) -> Floats:
         assert coefficients.errors is not None and coefficients.correlations is not None
@@ -103,24 +111,21 @@ class _Product:
     scale: Floats
     """The (m,) squared lengths of the rows of A."""
 
-    def apply(self, correlations: Floats, errors: Floats) -> tuple[Floats, Flags]:
-        """The (n, m) variances, and which of them have cancelled too far."""
+    def apply(self, correlations: Floats, errors: Floats) -> tuple[Floats, Floats, Flags]:
+        """The (n, m) variances over `scale` and the trace; the (n,) traces; and which have cancelled too far."""
         errors = errors.astype(np.float64, copy=False)
-        trace = np.vecdot(errors, errors)[:, None]
-        scaled = (errors / np.sqrt(np.where(trace > 0, trace, 1.0))).astype(np.float32)
+        trace = np.vecdot(errors, errors)
+        scaled = (errors / np.sqrt(np.where(trace > 0, trace, 1.0))[:, None]).astype(np.float32)
         relative = kernels.pack_single(correlations, scaled) @ self.weights
         if self.interpolation is not None:
             relative = relative @ self.interpolation
-        variance = relative.astype(np.float64)
-        variance *= self.scale
-        variance *= trace
-        return variance, relative < np.square(scaled) @ self.least
+        return relative, trace, relative < np.square(scaled) @ self.least
 
 
 def _weights(matrix: Floats) -> Floats:
     """The (m, N(N+1)/2) matrix that turns a packed covariance into the variances of the outputs."""
-    i, j = np.tril_indices(matrix.shape[1], -1)
-    return np.hstack([2 * matrix[:, i] * matrix[:, j], matrix**2])
+    count, size = matrix.shape
+    return kernels.pack_covariance(np.full((count, size * (size - 1) // 2), 2, np.float32), matrix)
 
 
 def _narrowed(matrix: Floats) -> Floats:
