@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from astropy.table import Table
 
+from tests.in_process import call
 from tests.planted import planted_xp
 from xpcal.observables import GRID, Coefficients
 from xpcal.products.xp import XpReader, load_xp
@@ -63,3 +66,23 @@ def test_unknown_and_zero_errors_stay_with_their_sources(dr3):
     unknown = np.isin(np.arange(70), [2, 3])[:, None] | (np.arange(150) == 7)
     np.testing.assert_array_equal(np.isnan(found), unknown)
     assert not found[1, ~unknown[1]].any()
+
+
+@pytest.fixture(scope="module")
+def emitters_in_files(reference, tmp_path_factory):
+    """As CSV, which GaiaXPy reads, and as FITS, whose correlations are used where they were read."""
+    folder, frame = tmp_path_factory.mktemp("emitters"), pd.read_parquet(reference / "field" / "emitters.parquet")
+    template = pd.read_csv(reference / "archive" / "datalink.csv").iloc[[0] * len(frame)].reset_index(drop=True)
+    arrays = frame.filter(like="_coefficient").map(lambda cell: str(tuple(cell.tolist())))
+    template.assign(source_id=frame["source_id"], **arrays).to_csv(folder / "xp.csv", index=False)
+    Table({name: np.stack(frame[name]) for name in ["source_id", *arrays]}).write(folder / "xp.fits")
+    return folder
+
+
+def test_spectra_of_emitters_have_gaiaxpys_errors(emitters_in_files, tmp_path):
+    import gaiaxpy
+
+    expected, _ = gaiaxpy.calibrate(str(emitters_in_files / "xp.csv"), GRID, save_file=False)
+    for name in ("xp.csv", "xp.fits"):
+        found = call(tmp_path, "sample-ecs", emitters_in_files / name).table
+        np.testing.assert_allclose(found["flux_error"], np.concatenate(expected["flux_error"]), rtol=1e-4)
