@@ -32,7 +32,7 @@ def run_script(script, folder):
     # A program that `head` stops early has not failed.
     strict = "set -o pipefail; trap 's=$?; [ $s = 141 ] || exit $s' ERR\n"
     options = {"cwd": folder, "env": environment, "stdin": subprocess.DEVNULL, "capture_output": True, "text": True}
-    done = subprocess.run(["bash", "-c", f"{strict}{script}\ntrue"], **options)
+    done = subprocess.run(["bash", "-c", f"{strict}{script}\ntrue"], errors="replace", **options)
     assert done.returncode == 0, done.stderr
     assert "xpcal: error" not in done.stderr
     return done.stdout
