@@ -22,15 +22,13 @@ _PAPER = {
     ("bp", "rotated"): "residuals of 2",
 }
 _SHOWN = 5
+_BY_DESIGN = "ignores the parts of each function where no light falls, so these errors are large by design"
 
 
 def check_bases(model: Model) -> Findings:
     """σ_n in per cent, for the Hermite functions and for the rotated bases in which spectra are published."""
     if isinstance(model.inverse, RegularisedInverse):
-        warn(
-            f"model {model.name} has a regularised inverse, which ignores the parts of each function where no light "
-            "falls, so these errors are large by design; judge it by `validate round-trip`"
-        )
+        warn(f"model {model.name} has a regularised inverse, which {_BY_DESIGN}; judge it by `validate round-trip`")
     tables: dict[str, Columns] = {}
     measures, residual_panels = [], []
     for band, basis in model.bases.items():
@@ -51,7 +49,7 @@ def check_bases(model: Model) -> Findings:
         panels.append(Panel(kind.capitalize(), "Order n", "σₙ (%)", lines, log_y=True))
     caption = (
         "In the paper RP is ten times better than BP, and both worsen quickly past order 47. "
-        "The rotation spreads that error over the lower orders."
+        f"The rotation spreads that error over the lower orders. A regularised inverse {_BY_DESIGN}."
     )
     return Findings(
         [Measure("canonical", worst, "%", "median reconstruction error in the worse band"), *measures],
