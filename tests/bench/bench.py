@@ -54,6 +54,7 @@ def against_release(what, form, least=None, *, words=SAMPLE, count=SOURCES, peer
 def bulk():
     beside = "rate from `.csv.gz`, against inflating it alone", PEER("inflate"), "csv.gz", 0.95
     against_release("`sample-ecs`, bulk `.csv.gz`", "csv.gz", 1.2, beside=beside)
+    against_release("the same with `--jobs 1`", "csv.gz", words=(*SAMPLE, "--jobs", "1"))
 
 
 def votable():

@@ -57,34 +57,43 @@ class Projection:
         alone = self.alone and {band: mixed(matrix) for band, matrix in self.alone.items()}
         return Projection({band: weights @ matrix for band, matrix in self.matrices.items()}, alone)
 
-    def apply(self, xp: Xp, *, errors: bool = True, covariance: bool = False) -> Projected:
-        """The outputs for each source, with their errors and their covariance if asked for."""
+    def apply(self, xp: Xp, *, errors: bool = True, covariance: bool = False, flux: Floats | None = None) -> Projected:
+        """The outputs for each source, with their errors and their covariance if asked for.
+
+        A `flux` that was found in another way takes the place of the outputs.
+        """
         shape = (len(xp), len(next(iter(self.matrices.values()))))
-        flux = np.zeros(shape)
+        outputs = np.zeros(shape) if flux is None else flux
         variance = np.zeros(shape) if errors else None
         full = np.zeros((*shape, shape[1])) if covariance else None
         for band, block in self._blocks.items():
             coefficients = xp.bands[band]
-            block.add_to(flux, variance, coefficients)
+            if flux is None:
+                block.add_flux(outputs, coefficients)
+            if variance is not None:
+                block.add_variance(variance, coefficients)
             if full is not None:
                 square = block.matrix @ coefficients.covariance() @ block.matrix.T
                 full[:, block.index[:, None], block.index] += square
         if variance is not None:
             np.sqrt(np.maximum(variance, 0.0, out=variance), out=variance)
-        result = Projected(flux, variance, full)
-        self._redo_single_band_sources(xp, result)
+        result = Projected(outputs, variance, full)
+        self._redo_single_band_sources(xp, result, has_flux=flux is not None)
         if full is not None:
             unknown = np.isnan(np.diagonal(full, axis1=1, axis2=2))
             full[unknown[:, :, None] | unknown[:, None, :]] = np.nan
         return result
 
-    def _redo_single_band_sources(self, xp: Xp, result: Projected) -> None:
+    def _redo_single_band_sources(self, xp: Xp, result: Projected, has_flux: bool) -> None:
         band_count = sum(coefficients.present for coefficients in xp.bands.values())
         for band, projection in self._single_band.items():
             rows = xp.bands[band].present & (band_count == 1)
             if rows.any():
                 redone = projection.apply(
-                    xp.take(rows), errors=result.error is not None, covariance=result.covariance is not None
+                    xp.take(rows),
+                    errors=result.error is not None,
+                    covariance=result.covariance is not None,
+                    flux=result.flux[rows] if has_flux else None,
                 )
                 for name, part in vars(result).items():
                     if part is not None:
@@ -109,14 +118,17 @@ class _Block:
         self.matrix = matrix[self.index]
         self.variance = Variances(self.matrix)
 
-    def add_to(self, flux: Floats, variance: Floats | None, coefficients: Coefficients) -> None:
-        """Add this band's share of the (n, m) outputs, and of their variances."""
+    def add_flux(self, total: Floats, coefficients: Coefficients) -> None:
+        """Add this band's share to the (n, m) outputs."""
         share = coefficients.values @ self.matrix.T
         if isinstance(self.outputs, slice):
-            kernels.add_scaled(flux[:, self.outputs], share, np.ones(len(share)), np.ones(len(self.matrix)))
-            if variance is not None:
-                self.variance.add_to(variance[:, self.outputs], coefficients)
+            kernels.add_scaled(total[:, self.outputs], share, np.ones(len(share)), np.ones(len(self.matrix)))
         else:
-            flux[:, self.outputs] += share
-            if variance is not None:
-                variance[:, self.outputs] += self.variance(coefficients)
+            total[:, self.outputs] += share
+
+    def add_variance(self, total: Floats, coefficients: Coefficients) -> None:
+        """Add this band's share to their variances."""
+        if isinstance(self.outputs, slice):
+            self.variance.add_to(total[:, self.outputs], coefficients)
+        else:
+            total[:, self.outputs] += self.variance(coefficients)

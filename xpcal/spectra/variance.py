@@ -143,17 +143,16 @@ def _spanning_outputs(unit: Floats) -> tuple[list[int], Floats, Floats] | None:
     most = min(3 * len(unit) // 4, _MOST_PACKED_OUTPUTS)
     if most < unit.shape[1]:
         return None
-    factor, shares = np.zeros((2, most, len(unit)))
+    factor = np.zeros((most, len(unit)))
     remaining = np.square(np.square(unit).sum(axis=1))
     computed: list[int] = []
     for rank in range(most):
         pivot = int(remaining.argmax())
         if remaining[pivot] < _SPANNED**2:
-            return computed, shares[:rank], np.sqrt(np.maximum(remaining, 0.0))
+            shares = np.linalg.solve(factor[:rank, computed], factor[:rank])
+            return computed, shares, np.sqrt(np.maximum(remaining, 0.0))
         factor[rank] = np.square(unit @ unit[pivot]) - factor[:rank, pivot] @ factor[:rank]
         factor[rank, computed] = 0.0
-        shares[rank] = factor[rank] / factor[rank, pivot]
-        shares[:rank] -= np.outer(shares[:rank, pivot], shares[rank])
         factor[rank] /= np.sqrt(remaining[pivot])
         remaining -= np.square(factor[rank])
         remaining[pivot] = 0.0
