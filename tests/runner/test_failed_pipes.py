@@ -31,3 +31,8 @@ def test_a_stream_that_was_stopped_is_refused(tmp_path):
         first.terminate()
         stream = begun + first.stdout.read()
     assert "it was stopped" in refusal("convert", "-o", tmp_path / "out.fits", stdin=stream)
+
+
+def test_the_first_of_several_wrong_inputs_is_named():
+    first, second = SAMPLES / "seds" / "quasar.csv", SAMPLES / "seds" / "sun_like.csv"
+    assert f"{first}: holds spectra" in refusal("lines", first, second)

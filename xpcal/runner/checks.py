@@ -19,10 +19,19 @@ _MOST_HEADERS = 50
 def check_inputs(job: Job, paths: Sequence[str], headers: bool) -> None:
     """Refuse a file that cannot be opened and, with `headers`, one of the first few that holds nothing for the job.
 
-    The first input is left alone, since it is opened before anything is written. So are pipes and URLs.
+    Pipes and URLs are left alone. The first input is opened before anything is written, so it is looked at only when
+    another is at fault, to name the earliest fault.
     """
+    try:
+        _check(job, paths[1:], headers)
+    except DataError:
+        _check(job, paths[:1], headers)
+        raise
+
+
+def _check(job: Job, paths: Sequence[str], headers: bool) -> None:
     for index, path in enumerate(paths):
-        if not index or path == STDIN or is_url(path):
+        if path == STDIN or is_url(path):
             continue
         try:
             mode = Path(path).stat().st_mode
