@@ -56,12 +56,19 @@ def test_real_stars_give_the_known_figures_of_dr3(reference, tmp_path):
     assert (tmp_path / "r.html").read_text().count("<img") == 4
 
 
+def test_one_star_has_no_scatter(tmp_path):
+    pd.read_csv(SAMPLES / "stars.csv").head(1).assign(hp_mag=12.0).to_csv(tmp_path / "xp.csv", index=False)
+    found = run("validate", "field", "--hipparcos", tmp_path / "xp.csv").table().set_index("measure").value
+    assert np.isnan(found["hp_scatter"])
+
+
 @pytest.mark.parametrize(
     ("options", "status", "words"),
     [
         ([], 2, "nothing to check"),
         (["--faint", "XP", "--labels", "teff"], 2, "no effect without --twins"),
         (["--twins", "XP", "--labels", "teff,teff"], 2, "different columns"),
+        (["--twins", "XP", "--labels", "teff,source_id"], 2, "take it out of --labels"),
         (["--twins", "XP"], 1, "logg"),
         (["--twins", "XP", "--labels", "teff"], 1, "has 8 usable twins, and needs 160"),
         (["--twins", "XP", "--labels", "kind"], 1, "column kind does not hold a number"),
@@ -69,8 +76,7 @@ def test_real_stars_give_the_known_figures_of_dr3(reference, tmp_path):
     ],
 )
 def test_what_cannot_be_checked_is_refused(tmp_path, options, status, words):
-    pd.read_csv(SAMPLES / "stars.csv").head(1).iloc[[0] * 8].assign(teff=5000, kind="dwarf", hp_mag="").to_csv(
-        tmp_path / "xp.csv", index=False
-    )
+    stars = pd.read_csv(SAMPLES / "stars.csv").iloc[[0] * 8].assign(source_id=range(8))
+    stars.assign(teff=5000, kind="dwarf", hp_mag="").to_csv(tmp_path / "xp.csv", index=False)
     given = [tmp_path / "xp.csv" if word == "XP" else word for word in options]
     assert words in refusal("validate", "field", *given, status=status)

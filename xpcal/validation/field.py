@@ -156,10 +156,9 @@ def _hipparcos(model: Model, stars: FieldStars) -> _Part:
     flux = Photometer.of(model, (), [band]).measure(stars.xp).flux[:, 0]
     residual, bp_rp = stars.columns[HP] - magnitudes(flux, band.zero_point), _g_and_colour(model, stars.xp)[1]
     trend = robust_fit(residual, bp_rp)
+    spread = scatter(residual) if len(residual) >= _FEWEST else np.nan
     found = [
-        Measure(
-            "hp_scatter", scatter(residual), "mag", f"of Hipparcos less synthetic Hp, {len(flux):,} stars", "0.012"
-        ),
+        Measure("hp_scatter", spread, "mag", f"of Hipparcos less synthetic Hp, {len(flux):,} stars", "0.012"),
         Measure("hp_offset", median(residual), "mag", "their median, on Vega's scale", "0.032", median_error(residual)),
         Measure("hp_colour_term", trend.coefficients[1], "mag", "for 1 mag in BP-RP", "under 0.002", trend.errors[1]),
     ]
