@@ -127,3 +127,38 @@ def test_validate_takes_it(do, tmp_path):
         assert "XP_SAMPLED lacks" not in result.stderr
         tables.append(result.table().query("model == 'dr3-refined'").set_index("measure").value)
     assert tables[0]["residual_400_1000"] == pytest.approx(tables[1]["residual_400_1000"], rel=0.02)
+
+
+def test_another_spectrum_may_come_before_the_official_ones(do, official, tmp_path):
+    step = 1 + 0.1 * ((official.source_id == official.source_id[0]) & (official.wavelength > 700))
+    mixed = as_archive(official.assign(flux=official.flux * step), tmp_path / "mixed.parquet")
+    found = do("synphot", mixed, "--band", "sdss_r0", *REFINED)
+    assert not found.refusal
+    assert found.table.outside_calibration.isna().tolist() == [True] + [False] * 7
+
+
+def test_the_errors_of_bands_are_said_to_be_rough(official, tmp_path):
+    sampled = as_archive(official, tmp_path / "sampled.parquet")
+    assert (
+        "for 8 sources, so any errors are only rough" in run("synphot", sampled, "--band", "sdss_r0", *REFINED).stderr
+    )
+
+
+@pytest.mark.parametrize("form", ["fits", "parquet", "ecsv", "vot"])
+def test_spectra_that_were_dereddened_are_not_calibrated_anew(do, tmp_path, form):
+    run("sample-ecs", STARS, "--deredden", "0.02", "-o", path := tmp_path / f"clear.{form}")
+    assert "were dereddened" in do("sample-ecs", path, *REFINED).refusal
+    assert "were dereddened" in do("synphot", path, "--band", "sdss_r0", *REFINED).refusal
+    assert not do("synphot", path, "--band", "sdss_r0").refusal
+
+
+def test_a_refined_spectrum_with_one_band_is_known_as_the_models_own(reference, tmp_path):
+    run("sample-ecs", reference / "archive" / "datalink.csv", *REFINED, "-o", tmp_path / "own.fits")
+    assert "not applied" not in run("synphot", tmp_path / "own.fits", "--band", "sdss_i0", *REFINED).stderr
+
+
+def test_a_command_that_needs_coefficients_calls_them_spectra(do, official, tmp_path):
+    path = as_archive(official, tmp_path / "sampled.parquet", g_mag=12.0)
+    refusal = do("lines", path).refusal
+    assert "holds spectra" in refusal
+    assert "XP_CONTINUOUS" in refusal

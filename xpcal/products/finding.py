@@ -76,6 +76,8 @@ def _has_lost_grid(table: TableInput, kind: Kind) -> bool:
 
 def _wrong_kind(table: TableInput, kind: Kind, wanted: Sequence[Kind]) -> DataError:
     has_ids = any(column.key in fields.SOURCE_ID for column in table.fields)
+    if Kind.SPECTRA not in wanted and _has_lost_grid(table, kind):
+        kind = Kind.SPECTRA
     if has_ids and kind in (Kind.OTHER, Kind.PHOTOMETRY) and Kind.XP in wanted and not _has_lost_grid(table, kind):
         return DataError(
             f"{table.label}: has no spectra or XP coefficients, only {table.describe_columns()}; download those of its "

@@ -1,7 +1,7 @@
 """The archive's XP_SAMPLED, read as the coefficients that it was made from.
 
 A spectrum is known to be official by its numbers: they are a sum of DR3's 110 inverse bases, which an SED is not.
-A gentle change of slope, such as dereddening, can pass unseen.
+A gentle change of slope, such as dereddening, can pass unseen unless the file's header tells of it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,6 +27,7 @@ from xpcal.spectra.recovery import Recovery, leans_on_the_rest
 
 # Measured on DR3: official spectra leave under 4e-5, even when saved with five digits, and others over 1.7e-3.
 _LARGEST_MISFIT = 1e-4
+_LARGEST_OWN_MISFIT = 1e-3  # dr3-refined leaves 2e-4 of its own spectrum of a faint source with one band
 _GRID_TOLERANCE = 1e-3  # nm; numerical
 _MOST_ROWS = 256  # each takes two whole covariance matrices
 _REMEDY = "download XP_CONTINUOUS, or make coefficients with `xpcal simulate`"
@@ -52,7 +53,28 @@ def are_made_by(spectra: Spectra, recovery: Recovery | None = None) -> Flags:
     if not is_on_archive_grid(spectra):
         return np.zeros(len(spectra), bool)
     misfit = (recovery or _official_recovery()).misfit(spectra)
-    return np.asarray((misfit < _LARGEST_MISFIT) | np.isnan(spectra.flux).all(axis=1))
+    largest = _LARGEST_OWN_MISFIT if recovery else _LARGEST_MISFIT
+    return np.asarray((misfit < largest) | np.isnan(spectra.flux).all(axis=1))
+
+
+def refuse_dereddened(table: TableInput) -> None:
+    """Such spectra can pass for official ones, and would get the terms of another colour and magnitude."""
+    if "dust_law" in table.meta and table.meta.get("model") == "dr3":
+        raise DataError(
+            f"{table.label}: holds dr3 spectra that were dereddened, which another model cannot calibrate anew; "
+            "give the spectra or coefficients as they were downloaded, with --deredden"
+        )
+
+
+@dataclass(frozen=True)
+class SpectraOrSampledReader(SpectraReader):
+    """Any spectra, for a job that calibrates anew those that are official."""
+
+    def batches(
+        self, table: TableInput, keep: Sequence[Field], max_rows: int
+    ) -> Iterator[Callable[[], Batch[Spectra]]]:
+        refuse_dereddened(table)
+        return super().batches(table, keep, max_rows)
 
 
 @dataclass(frozen=True)
@@ -70,6 +92,7 @@ class SampledReader:
         return SpectraReader().used_fields(table)
 
     def batches(self, table: TableInput, keep: Sequence[Field], max_rows: int) -> Iterator[Callable[[], Batch[Xp]]]:
+        refuse_dereddened(table)
         # A grid that was lost is no guess here, since the numbers are checked against it.
         reader = SpectraReader(grid=None if has_known_grid(table) else ARCHIVE_GRID)
         for parse in reader.batches(table, keep, min(max_rows, _MOST_ROWS)):

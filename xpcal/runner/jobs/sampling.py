@@ -14,6 +14,7 @@ from xpcal.products.xp import XpReader, xp_reader
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Operator, Projected
 
+OUTSIDE = "outside_calibration"
 _OUTSIDE = (
     "outside_calibration is 1 for {sources} with too few of the model's stars near them in colour and magnitude, "
     "where its terms are extrapolated"
@@ -26,7 +27,7 @@ def range_flag(model: Model, batch: Batch[Xp]) -> dict[str, Column]:
         return {}
     outside = model.terms.outside(batch.data)
     batch.notes[_OUTSIDE] += int(outside.sum())
-    return {"outside_calibration": outside.astype(np.int16)}
+    return {OUTSIDE: outside.astype(np.int16)}
 
 
 @dataclass(frozen=True)

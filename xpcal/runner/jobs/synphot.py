@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xpcal.errors import DataError, UsageError, warn
-from xpcal.formats.writers.output_table import Table
+from xpcal.formats.writers.output_table import Column, Table
 from xpcal.model import Model
 from xpcal.observables import GRID, Spectra, Xp
 from xpcal.photometry.magnitudes import Band
@@ -18,14 +18,14 @@ from xpcal.products.passbands.choice import BandChoice, choose_bands, has_offici
 from xpcal.products.passbands.systems import GAIA, system_library
 from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
-from xpcal.products.sampled import SampledReader, are_made_by
+from xpcal.products.sampled import SampledReader, SpectraOrSampledReader, are_made_by, is_on_archive_grid
 from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.gaps import point_out_gaps
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
 from xpcal.runner.job import Job
 from xpcal.runner.jobs.per_source import Dust, with_dust
-from xpcal.runner.jobs.sampling import range_flag
+from xpcal.runner.jobs.sampling import OUTSIDE, range_flag
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Projected
 from xpcal.spectra.recovery import Recovery
@@ -68,6 +68,8 @@ def synphot_job(
     pairs = tuple(choice.colour(text) for text in colours)
     named = with_plain_names(choice.bands) if plain_names else choice.bands
     compute = _Synphot(model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust)
+    if not _is_official(model):
+        reader = SpectraOrSampledReader(**vars(reader))
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
         replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit),
@@ -84,6 +86,10 @@ def synphot_job(
         tuple(photometry_legend(named)),
     )
     return with_dust(job, dust)
+
+
+def _is_official(model: Model) -> bool:
+    return model.terms is None and has_official_inverse(model)
 
 
 def _photometer(
@@ -125,13 +131,21 @@ class _Synphot:
 
     def __call__(self, batch: Batch[Any]) -> Table:
         if isinstance(batch.data, Spectra) and self._are_to_be_recalibrated(batch):
+            if batch.data.flux_error is not None:
+                batch.notes[_UNCORRELATED] += int(np.isfinite(batch.data.flux_error).any(axis=1).sum())
             batch = self._sampled.recover(batch)
         if isinstance(batch.data, Xp):
             result, flag = self._from_xp(batch), range_flag(self.model, batch)
         else:
-            result, flag = self._from_spectra(batch), {}
+            result, flag = self._from_spectra(batch), self._empty_flag(batch.data)
         table = photometry_table(batch.data.source_id, self.named, result, self.colours, self.covariance)
         return replace(table, columns=table.columns | flag)
+
+    def _empty_flag(self, spectra: Spectra) -> dict[str, Column]:
+        """Official spectra may follow those on their grid, and CSV cannot gain a column half way."""
+        if self.model.terms is None or not is_on_archive_grid(spectra):
+            return {}
+        return {OUTSIDE: np.ma.masked_all(len(spectra), np.int16)}
 
     def _are_to_be_recalibrated(self, batch: Batch[Spectra]) -> bool:
         """Whether these are official spectra, and the model is another."""
@@ -150,8 +164,7 @@ class _Synphot:
     @cached_property
     def _own_spectra(self) -> Recovery | None:
         """Knows the spectra that this model has made, unless it is the official one."""
-        is_official = self.model.terms is None and has_official_inverse(self.model)
-        return None if is_official else Recovery(self.model, GRID)
+        return None if _is_official(self.model) else Recovery(self.model, GRID)
 
     @cached_property
     def _sampled(self) -> SampledReader:
