@@ -135,7 +135,8 @@ def _formal(coefficients: Coefficients, design: Floats, matrices: Floats | None)
     if coefficients.errors is None or coefficients.correlations is None:
         return np.full((count, len(design), len(design)), np.nan)
     half, columns = np.empty((count, len(design), len(design))), np.ascontiguousarray(design.T)
-    lower, below = (np.tile(each, (_CACHED, 1, 1)) for each in (np.eye(size) / 2, np.tri(size, k=-1, dtype=bool)))
+    lower = np.tile(np.eye(size) / 2, (_CACHED, 1, 1))
+    below = np.tile(np.tri(size, k=-1, dtype=bool), (_CACHED, 1, 1))
     for first in range(0, count, _CACHED):
         rows = slice(first, first + _CACHED)
         scaled = coefficients.errors[rows, :, None] * (columns if matrices is None else matrices[rows].mT @ columns)

@@ -148,7 +148,8 @@ class Correction:
     @property
     def _colours(self) -> Floats:
         knots = np.arange(len(self.terms.colours))
-        return np.interp(np.linspace(0, knots[-1], _COLOUR_STEPS * knots[-1] + 1), knots, self.terms.colours)
+        steps = np.linspace(0, len(knots) - 1, _COLOUR_STEPS * (len(knots) - 1) + 1)
+        return np.asarray(np.interp(steps, knots, self.terms.colours))
 
     @cached_property
     def _inverses(self) -> dict[str, Floats]:

@@ -71,7 +71,8 @@ def _stack_lines(panel: Panel, screen: Screen) -> list[str]:
 def _panel_lines(panel: Panel, screen: Screen, rows: int, number_x: bool) -> list[str]:
     image = next((layer for layer in panel.layers if isinstance(layer, Image)), None)
     if image:
-        panel = replace(panel, x_range=(image.x.min(), image.x.max()), y_range=(image.y.min(), image.y.max()))
+        across, up = ((float(each.min()), float(each.max())) for each in (image.x, image.y))
+        panel = replace(panel, x_range=across, y_range=up)
     head, x_range, y_range = _centred(panel.title, screen.columns), ranges.x_range(panel), ranges.y_range(panel)
     if not (x_range and y_range and ranges.has_data(panel)):
         return [*head, *_centred(f"{panel.y_label}: no data", screen.columns)]

@@ -31,7 +31,7 @@ _OUTLIER, _ROUNDS = 2.0, 8  # σ at which a star's weight is halved, and reweigh
 
 def measure_background(model: Model, bodies: BlackBodies, stars: Xp) -> dict[str, Floats]:
     """(N,) for each band: the coefficients of a source with no light."""
-    faint, background = bodies.locator(stars).magnitude > FAINT, {}
+    faint, background = bodies.locator(stars).magnitude > FAINT, dict[str, Floats]()
     for band, basis in model.bases.items():
         used = faint & stars.bands[band].present
         if used.sum() < FEWEST_FAINT_STARS:

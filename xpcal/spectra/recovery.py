@@ -91,7 +91,7 @@ class Recovery:
         from scipy.linalg import block_diag
 
         matrices, priors = self._projection.matrices, {band: _prior(self._official, band) for band in BANDS}
-        solutions = {}
+        solutions: dict[tuple[str, ...], tuple[Flags, Floats, Floats]] = {}
         for bands in BANDS, *((band,) for band in BANDS):
             # Where the bands overlap, the archive and GaiaXPy treat a lone band differently.
             used = np.all([~matrices[band].any(axis=1) | (band in bands) for band in BANDS], axis=0)
