@@ -13,7 +13,8 @@ def blurring(grid: Floats, sigma: float) -> Floats:
 
 def hats(x: Floats, knots: Floats) -> Floats:
     """(len(x), len(knots)): the weights of linear interpolation, held beyond the ends."""
-    return np.column_stack([np.interp(x, knots, unit) for unit in np.eye(len(knots))])
+    numbers = np.arange(len(knots))
+    return np.asarray(np.maximum(1 - np.abs(np.interp(x, knots, numbers).reshape(-1, 1) - numbers), 0.0))
 
 
 def on_grid(first: Floats, second: Floats) -> Floats:

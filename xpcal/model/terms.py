@@ -12,6 +12,7 @@ source's own spectrum, so a calibrator's line cannot be copied to another source
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -115,12 +116,20 @@ class Correction:
     def apply(self, xp: Xp) -> dict[str, Floats]:
         """(n, N) for each band: the coefficients without the terms."""
         weights = self._weights(self.terms.locator(xp))
-        corrected: dict[str, Floats] = {band: np.zeros(part.values.shape) for band, part in xp.bands.items()}
-        values = {band: part.values - self._background(band) for band, part in xp.bands.items()}
-        for knot in np.flatnonzero(weights.any(axis=0)):
-            rows = np.flatnonzero(weights[:, knot])
-            for band, inverses in self._inverses.items():
-                corrected[band][rows] += weights[rows, knot, None] * (values[band][rows] @ inverses[knot].T)
+        # Each source is taken once for each of its knots, sorted by knot, so that a knot takes one product.
+        knots, rows = np.nonzero(weights.T)
+        edges = np.searchsorted(knots, np.arange(weights.shape[1] + 1)).tolist()
+        places = np.cumsum(weights != 0, axis=1)[rows, knots] - 1
+        corrected: dict[str, Floats] = {}
+        for band, inverses in self._inverses.items():
+            taken = (xp.bands[band].values - self._background(band))[rows] * weights[rows, knots, None]
+            products = np.empty_like(taken)
+            for inverse, (start, end) in zip(inverses, pairwise(edges), strict=True):
+                if start < end:
+                    np.dot(taken[start:end], inverse.T, out=products[start:end])
+            parts = np.zeros((places.max(initial=0) + 1, len(weights), taken.shape[1]))
+            parts[places, rows] = products
+            corrected[band] = parts.sum(axis=0)
         return corrected
 
     def imprint(self, xp: Xp) -> Xp:

@@ -33,7 +33,7 @@ class Blend:
         if self.inverse is None or len(self.projections) == 1:
             whole = self.projections[0].apply(corrected, errors=False)
             if errors or covariance:
-                return replace(self._of_published[0].apply(xp, errors=errors, covariance=covariance), flux=whole.flux)
+                return self._of_published[0].apply(xp, errors=errors, covariance=covariance, flux=whole.flux)
             return whole
         shares = self.inverse.shares(self.inverse.locator(xp))
         shape = (len(xp), len(next(iter(self.projections[0].matrices.values()))))
