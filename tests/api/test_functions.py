@@ -92,3 +92,8 @@ def test_the_manuals_examples_run(monkeypatch):
     exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)), made)
     assert len(made["spectra"]) == 8
     assert [name for name in xpcal.__all__ if f"`xpcal.{name}" not in page] == []
+
+
+def test_one_row_of_a_table_is_an_input():
+    table = xpcal.read(SAMPLES / "stars.csv")
+    assert np.array_equal(xpcal.sample_ecs(table[-2])["flux"], xpcal.sample_ecs(table[-2:-1])["flux"])

@@ -17,7 +17,12 @@ _GRID_NAMES = ("wavelength", "u")
 
 
 def from_astropy(source: Any) -> Table:
-    """An astropy table or a pandas frame. Masked values are missing, and a grid that all rows share is the grid."""
+    """An astropy table, one of its rows or a pandas frame.
+
+    Masked values are missing, and a grid that all rows share is the grid.
+    """
+    if isinstance(source, astropy_table.Row):
+        source = source.table[[source.index]]
     table = source if isinstance(source, astropy_table.Table) else astropy_table.Table.from_pandas(source)
     if not table.colnames:
         raise DataError("the table has no columns")
