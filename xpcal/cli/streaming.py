@@ -59,7 +59,12 @@ _KEEP = options.combine(
     ),
 )
 _SPLIT = options.combine(
-    click.option("--split", type=click.Path(), metavar="DIR", help="Write DIR/SOURCE_ID.FORMAT for each source."),
+    click.option(
+        "--split",
+        type=click.Path(),
+        metavar="DIR",
+        help="Write DIR/SOURCE_ID.FORMAT for each source. A spectrum has a row for each sample, as specutils needs.",
+    ),
     click.option("--name-by", metavar="COLUMN", help="With --split, name each file by this column."),
 )
 _REJECTS = click.option(

@@ -90,7 +90,10 @@ def _calibrated(pool: Pool, settings: Settings, notes: Counter[str]) -> dict[Key
             for row, entry in enumerate(coefficients):
                 by_model[id(entry)][name] = spectra.take(slice(row, row + 1))
     elif settings.model_names:
-        warn("--model has no effect on spectra that are calibrated already; give XP coefficients")
+        warn(
+            "--model has no effect on spectra that are calibrated already; give XP coefficients, or pass XP_SAMPLED "
+            "through `xpcal sample-ecs --model` first"
+        )
     # A file is part of a version's name where it tells the spectra of some source apart.
     files_differ = any(len(entries) > 1 for entries in pool.entries.values())
     versions: dict[Key, Versions] = {key: {} for key in pool.entries}
