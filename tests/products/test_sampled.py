@@ -162,3 +162,10 @@ def test_a_command_that_needs_coefficients_calls_them_spectra(do, official, tmp_
     refusal = do("lines", path).refusal
     assert "holds spectra" in refusal
     assert "XP_CONTINUOUS" in refusal
+
+
+def test_synphot_leaves_official_spectra_as_they_are_for_a_model_that_needs_more(do, official, tmp_path):
+    sampled, band = as_archive(official, tmp_path / "sampled.parquet"), ("--band", "sdss_r0")
+    result = run("synphot", sampled, *band, "--model", "nominal")
+    assert result.stdout == run("synphot", sampled, *band).stdout
+    assert "not applied to 8 sources" in result.stderr

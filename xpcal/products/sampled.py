@@ -5,7 +5,7 @@ A gentle change of slope, such as dereddening, can pass unseen unless the file's
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
@@ -57,6 +57,12 @@ def are_made_by(spectra: Spectra, recovery: Recovery | None = None) -> Flags:
     return np.asarray((misfit < largest) | np.isnan(spectra.flux).all(axis=1))
 
 
+def suits_sampled(model: Model) -> bool:
+    """Whether XP_SAMPLED holds all that a model uses of the coefficients."""
+    official = official_for(model)
+    return official is not None and not leans_on_the_rest(model, official)
+
+
 def refuse_dereddened(table: TableInput) -> None:
     """Such spectra can pass for official ones, and would get the terms of another colour and magnitude."""
     if "dust_law" in table.meta and table.meta.get("model") == "dr3":
@@ -68,12 +74,15 @@ def refuse_dereddened(table: TableInput) -> None:
 
 @dataclass(frozen=True)
 class SpectraOrSampledReader(SpectraReader):
-    """Any spectra, for a job that calibrates anew those that are official."""
+    """Any spectra, for a job that calibrates anew those that are official if they suit its model."""
+
+    model: Model | None = field(default=None, compare=False)
 
     def batches(
         self, table: TableInput, keep: Sequence[Field], max_rows: int
     ) -> Iterator[Callable[[], Batch[Spectra]]]:
-        refuse_dereddened(table)
+        if "dust_law" in table.meta and self.model and suits_sampled(self.model):
+            refuse_dereddened(table)
         return super().batches(table, keep, max_rows)
 
 

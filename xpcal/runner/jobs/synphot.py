@@ -18,7 +18,7 @@ from xpcal.products.passbands.choice import BandChoice, choose_bands, has_offici
 from xpcal.products.passbands.systems import GAIA, system_library
 from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
-from xpcal.products.sampled import SampledReader, SpectraOrSampledReader, are_made_by, is_on_archive_grid
+from xpcal.products.sampled import SampledReader, SpectraOrSampledReader, are_made_by, is_on_archive_grid, suits_sampled
 from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.gaps import point_out_gaps
 from xpcal.products.spectra.reader import SpectraReader
@@ -36,6 +36,10 @@ _UNCORRELATED = (
     "those from XP coefficients are exact"
 )
 _AS_THEY_ARE = "model {} is not applied to {{sources}}, whose spectra are not XP_SAMPLED and are integrated as they are"
+_UNSUITED = (
+    "model {} needs more than XP_SAMPLED holds, so it is not applied to {{sources}} with dr3's spectra, which are "
+    "integrated as they are; download XP_CONTINUOUS, or use dr3-refined"
+)
 
 
 def synphot_job(
@@ -69,7 +73,7 @@ def synphot_job(
     named = with_plain_names(choice.bands) if plain_names else choice.bands
     compute = _Synphot(model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust)
     if not _is_official(model):
-        reader = SpectraOrSampledReader(**vars(reader))
+        reader = SpectraOrSampledReader(**vars(reader), model=model)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
         replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit),
@@ -143,15 +147,18 @@ class _Synphot:
 
     def _empty_flag(self, spectra: Spectra) -> dict[str, Column]:
         """Official spectra may follow those on their grid, and CSV cannot gain a column half way."""
-        if self.model.terms is None or not is_on_archive_grid(spectra):
+        if self.model.terms is None or not is_on_archive_grid(spectra) or not self._suits_sampled:
             return {}
-        return {OUTSIDE: np.ma.masked_all(len(spectra), np.int16)}
+        return {OUTSIDE: np.ma.masked_array(np.zeros(len(spectra), np.int16), True)}
 
     def _are_to_be_recalibrated(self, batch: Batch[Spectra]) -> bool:
-        """Whether these are official spectra, and the model is another."""
+        """Whether these are official spectra, and the model is another that can take them."""
         if self._own_spectra is None or not len(batch.data):
             return False
         official = are_made_by(batch.data)
+        if official.any() and not self._suits_sampled:
+            batch.notes[_UNSUITED.format(self.model.name)] += int(official.sum())
+            return False
         if official.any() and not official.all():
             # The runner then tries each source alone.
             raise DataError("holds official spectra among others")
@@ -165,6 +172,10 @@ class _Synphot:
     def _own_spectra(self) -> Recovery | None:
         """Knows the spectra that this model has made, unless it is the official one."""
         return None if _is_official(self.model) else Recovery(self.model, GRID)
+
+    @cached_property
+    def _suits_sampled(self) -> bool:
+        return suits_sampled(self.model)
 
     @cached_property
     def _sampled(self) -> SampledReader:
