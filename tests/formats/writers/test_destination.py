@@ -55,7 +55,8 @@ def test_xp_comes_back_exactly(tmp_path, output_format, seed, count, size):
 @FEW
 @given(data=st.data(), count=st.integers(1, 3), size=st.integers(1, 5))
 def test_spectra_come_back(tmp_path, output_format, data, count, size):
-    numbers = st.floats(-1e300, 1e300, allow_subnormal=False) | st.just(np.nan)
+    # Fill values, such as -999, are read as missing.
+    numbers = st.floats(-1e300, 1e300, allow_subnormal=False).filter(lambda x: not -1e5 < x < -98) | st.just(np.nan)
     flux, error = (data.draw(arrays(float, (count, 2, size), elements=numbers)) for _ in range(2))
     correlations = data.draw(arrays(float, (count, 2, size * (size - 1) // 2), elements=st.floats(-1, 1)))
     ids, grid, rtol = np.arange(count) - 1, 400 + np.arange(size) / 3, 1e-8 * output_format.startswith(("csv", "tsv"))
