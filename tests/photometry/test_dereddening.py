@@ -111,3 +111,11 @@ def test_impossible_dust_is_refused(options, cause):
 def test_the_command_names_the_law_beside_csv():
     assert "Gordon et al. 2023" in run("sample-ecs", STARS, "--deredden", "0.1", "--grid", "500:500:1").stderr
     assert "without --deredden" in refusal("synphot", STARS, "--system", "JKC", "--rv", "4", status=2)
+
+
+@pytest.mark.parametrize("command", [["synphot", "--band", "sdss_r0"], ["plot", "--id", "101"]], ids=lambda c: c[0])
+def test_dereddening_twice_draws_a_warning(tmp_path, command):
+    output = ("-o", tmp_path / ("out.png" if command[0] == "plot" else "out.csv"))
+    run("sample-ecs", STARS, "--deredden", "0.1", "-o", clear := tmp_path / "clear.fits")
+    assert "dereddened already" in run(*command, clear, "--deredden", "0.1", *output).stderr
+    assert "dereddened already" not in run(*command, clear, *output).stderr

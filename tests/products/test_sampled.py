@@ -135,6 +135,9 @@ def test_another_spectrum_may_come_before_the_official_ones(do, official, tmp_pa
     found = do("synphot", mixed, "--band", "sdss_r0", *REFINED)
     assert not found.refusal
     assert found.table.outside_calibration.isna().tolist() == [True] + [False] * 7
+    options = "--calibration-errors", "--rejects", tmp_path / "bad.csv"
+    rest = do("synphot", mixed, "--band", "sdss_r0", *REFINED, *options)
+    assert (len(rest.table), pd.read_csv(tmp_path / "bad.csv").source_id.tolist()) == (7, [101])
 
 
 def test_the_errors_of_bands_are_said_to_be_rough(official, tmp_path):

@@ -19,6 +19,7 @@ from xpcal.products.drawing.settings import Settings
 from xpcal.products.kinds import Kind
 from xpcal.products.lists.joined import JoinedTable
 from xpcal.products.reading import Batch, Reader
+from xpcal.products.spectra.reader import SpectraReader
 
 NAME_COLUMNS = ("name", "main_id", "target_name", "object_name")
 """The columns that name a source, the first choice first. SIMBAD calls its own main_id."""
@@ -98,6 +99,8 @@ class Sources:
         own = [name for name in self._columns if not (self._joined and name in self._joined.names)]
         wanted = {"name": table.find(*NAME_COLUMNS)} | {name: table.find(name) for name in own}
         columns = {name: column for name, column in wanted.items() if column}
+        if self._settings.dust and isinstance(reader, SpectraReader) and not is_reference:
+            reader = replace(reader, to_deredden=True)
         batches = reader.batches(
             _in_chunks(table, reader.kind, self.gaia.limit), list(columns.values()), self.gaia.limit
         )

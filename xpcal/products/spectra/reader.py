@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from xpcal.arrays import AnyArray, Floats
-from xpcal.errors import Captured, DataError, captured_warnings
+from xpcal.errors import Captured, DataError, captured_warnings, warn
 from xpcal.formats.readers import fields
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import CHUNK_BYTES, BadRow, TableInput
@@ -49,6 +49,8 @@ class SpectraReader:
     """Whether a passband took `wave_unit` too, so that it may not be meant for the spectra."""
     any_scale: bool = False
     """Whether only the shape of a spectrum matters, so that the size of its fluxes draws no warning."""
+    to_deredden: bool = False
+    """Whether dust will be taken out, so that a file that has none left draws a warning."""
 
     @property
     def internal(self) -> "InternalReader":
@@ -70,6 +72,8 @@ class SpectraReader:
     def batches(
         self, table: TableInput, keep: Sequence[Field], max_rows: int
     ) -> Iterator[Callable[[], Batch[Spectra]]]:
+        if self.to_deredden and "dust_law" in table.meta:
+            warn(f"{table.label}: was dereddened already, and is now again; if that is not meant, drop --deredden")
         if table.meta.keys() <= _NOTES and (plan := _remembered_plan(self, *_header_of(table))):
             found, reading = plan[0], plan[1].for_file(table.label)
         else:

@@ -76,7 +76,7 @@ def synphot_job(
         reader = SpectraOrSampledReader(**vars(reader), model=model)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
-        replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit),
+        replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit, to_deredden=dust is not None),
     )
     count = len(choice.bands)
     size = 4 * count + compute.needs_covariance * (count**2 + max(basis.size for basis in model.bases.values()) ** 2)
@@ -163,6 +163,8 @@ class _Synphot:
             # The runner then tries each source alone.
             raise DataError("holds official spectra among others")
         if not official.any():
+            if self.calibration_errors and is_on_archive_grid(batch.data) and self._suits_sampled:
+                raise DataError("is not an official DR3 spectrum, which --calibration-errors needs; drop that")
             batch.notes[_AS_THEY_ARE.format(self.model.name)] += int(
                 np.sum(~are_made_by(batch.data, self._own_spectra))
             )
