@@ -21,8 +21,8 @@ from xpcal.formats.readers.fits_columns import StoredColumn, describe_columns
 from xpcal.formats.readers.fits_file import FitsFile, Hdu, Header
 from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, row_too_long
 
-_BINARY_CHUNK_BYTES = CHUNK_BYTES // 2
-"""Binary rows are smaller than text. With more of them at a time, their results outgrow the processor's cache."""
+_BINARY_CHUNK_BYTES = 3 * CHUNK_BYTES // 2
+"""Binary rows take so little work that in smaller batches, threads spend much of it waiting for Python's lock."""
 _HEAP_GAP = 1 << 15
 """Bytes. Arrays nearer than this in the heap are fetched by one read, since a call costs about as much."""
 
