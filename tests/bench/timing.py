@@ -11,7 +11,7 @@ from pathlib import Path
 from tests.support import ROOT
 
 BY_CPU = os.environ.get("BENCH_CLOCK") == "cpu"
-_MOST_RUNS, _ENOUGH_SECONDS = 9, 4.0
+_MOST_RUNS, _ENOUGH_SECONDS = 15, 6.0
 
 
 @dataclass(frozen=True)

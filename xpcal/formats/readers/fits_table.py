@@ -21,8 +21,6 @@ from xpcal.formats.readers.fits_columns import StoredColumn, describe_columns
 from xpcal.formats.readers.fits_file import FitsFile, Hdu, Header
 from xpcal.formats.readers.input_table import CHUNK_BYTES, Chunk, row_too_long
 
-_BINARY_CHUNK_BYTES = 3 * CHUNK_BYTES // 2
-"""Binary rows take so little work that in smaller batches, threads spend much of it waiting for Python's lock."""
 _HEAP_GAP = 1 << 15
 """Bytes. Arrays nearer than this in the heap are fetched by one read, since a call costs about as much."""
 
@@ -35,7 +33,7 @@ def read_chunks(file: FitsFile, hdu: Hdu, wanted: Sequence[Field], max_rows: int
         raise row_too_long(file.label, 1)
     in_heap = [field for field in wanted if columns[field.position].descriptor]
     in_rows = [field for field in wanted if not columns[field.position].descriptor]
-    step = max(1, min(max_rows, _BINARY_CHUNK_BYTES * total // max(header.size, 1)))
+    step = max(1, min(max_rows, CHUNK_BYTES * total // max(header.size, 1)))
     for first in range(0, total, step):
         size = min(step, total - first)
         rows = file.read(hdu.start + first * width, size * width).reshape(size, width)
