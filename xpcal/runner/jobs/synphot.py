@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from xpcal.arrays import Flags, Floats
 from xpcal.errors import DataError, UsageError, warn
-from xpcal.formats.writers.output_table import Column, Table
+from xpcal.formats.writers.output_table import Table
 from xpcal.model import Model
-from xpcal.observables import GRID, Spectra, Xp
+from xpcal.observables import Spectra, Xp
 from xpcal.photometry.magnitudes import Band
 from xpcal.photometry.photometer import TOLERANCE, Limits, Photometer, integrate, uncovered
 from xpcal.products.models import model_meta
@@ -18,27 +18,23 @@ from xpcal.products.passbands.choice import BandChoice, choose_bands, has_offici
 from xpcal.products.passbands.systems import GAIA, system_library
 from xpcal.products.photometry import photometry_legend, photometry_meta, photometry_table, with_plain_names
 from xpcal.products.reading import Batch
-from xpcal.products.sampled import SampledReader, SpectraOrSampledReader, are_made_by, is_on_archive_grid, suits_sampled
 from xpcal.products.spectra.columns import column_words
 from xpcal.products.spectra.gaps import point_out_gaps
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.xp import xp_reader
 from xpcal.runner.job import Job
 from xpcal.runner.jobs.per_source import Dust, with_dust
-from xpcal.runner.jobs.sampling import OUTSIDE, range_flag
+from xpcal.runner.jobs.sampling import range_flag
 from xpcal.spectra.error_budget import truncated
 from xpcal.spectra.projection import Projected
-from xpcal.spectra.recovery import Recovery
 from xpcal.spectra.saturation import SATURATED
+
+if TYPE_CHECKING:
+    from xpcal.runner.jobs.recalibration import Recalibration
 
 _UNCORRELATED = (
     "the correlations between samples are unknown for {sources}, so any errors are only rough; "
     "those from XP coefficients are exact"
-)
-_AS_THEY_ARE = "model {} is not applied to {{sources}}, whose spectra are not XP_SAMPLED and are integrated as they are"
-_UNSUITED = (
-    "model {} needs more than XP_SAMPLED holds, so it is not applied to {{sources}} with dr3's spectra, which are "
-    "integrated as they are; download XP_CONTINUOUS, or use dr3-refined"
 )
 
 
@@ -71,9 +67,12 @@ def synphot_job(
     photometer = _photometer(model, choice, error_correction, calibration_errors, dust)
     pairs = tuple(choice.colour(text) for text in colours)
     named = with_plain_names(choice.bands) if plain_names else choice.bands
-    compute = _Synphot(model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust)
-    if not _is_official(model):
-        reader = SpectraOrSampledReader(**vars(reader), model=model)
+    recalibration = _recalibration(model, truncate, calibration_errors)
+    compute = _Synphot(
+        model, choice, tuple(named), photometer, pairs, covariance, truncate, calibration_errors, dust, recalibration
+    )
+    if recalibration:
+        reader = recalibration.checking(reader)
     readers = (
         xp_reader(model, independent=independent, truncate=truncate),
         replace(reader, correlations=True, shares_wave_unit=choice.took_wave_unit, to_deredden=dust is not None),
@@ -92,8 +91,13 @@ def synphot_job(
     return with_dust(job, dust)
 
 
-def _is_official(model: Model) -> bool:
-    return model.terms is None and has_official_inverse(model)
+def _recalibration(model: Model, truncate: bool, calibration_errors: bool) -> "Recalibration | None":
+    """None for the official model, whose start-up is spared these modules."""
+    if model.terms is None and has_official_inverse(model):
+        return None
+    from xpcal.runner.jobs.recalibration import Recalibration
+
+    return Recalibration(model, truncate, calibration_errors)
 
 
 def _photometer(
@@ -128,60 +132,23 @@ class _Synphot:
     truncate: bool
     calibration_errors: bool
     dust: Dust | None
+    recalibration: "Recalibration | None"
 
     @property
     def needs_covariance(self) -> bool:
         return self.covariance or bool(self.colours)
 
     def __call__(self, batch: Batch[Any]) -> Table:
-        if isinstance(batch.data, Spectra) and self._are_to_be_recalibrated(batch):
-            if batch.data.flux_error is not None:
-                batch.notes[_UNCORRELATED] += int(np.isfinite(batch.data.flux_error).any(axis=1).sum())
-            batch = self._sampled.recover(batch)
+        if self.recalibration and isinstance(batch.data, Spectra) and self.recalibration.applies_to(batch):
+            batch.notes[_UNCORRELATED] += int(_have(batch.data.flux_error, len(batch.data)).sum())
+            batch = self.recalibration.recover(batch)
         if isinstance(batch.data, Xp):
             result, flag = self._from_xp(batch), range_flag(self.model, batch)
         else:
-            result, flag = self._from_spectra(batch), self._empty_flag(batch.data)
+            result = self._from_spectra(batch)
+            flag = self.recalibration.empty_flag(batch.data) if self.recalibration else {}
         table = photometry_table(batch.data.source_id, self.named, result, self.colours, self.covariance)
         return replace(table, columns=table.columns | flag)
-
-    def _empty_flag(self, spectra: Spectra) -> dict[str, Column]:
-        """Official spectra may follow those on their grid, and CSV cannot gain a column half way."""
-        if self.model.terms is None or not is_on_archive_grid(spectra) or not self._suits_sampled:
-            return {}
-        return {OUTSIDE: np.ma.masked_array(np.zeros(len(spectra), np.int16), True)}
-
-    def _are_to_be_recalibrated(self, batch: Batch[Spectra]) -> bool:
-        """Whether these are official spectra, and the model is another that can take them."""
-        if self._own_spectra is None or not len(batch.data):
-            return False
-        official = are_made_by(batch.data)
-        if official.any() and not self._suits_sampled:
-            batch.notes[_UNSUITED.format(self.model.name)] += int(official.sum())
-            return False
-        if official.any() and not official.all():
-            # The runner then tries each source alone.
-            raise DataError("holds official spectra among others")
-        if not official.any():
-            if self.calibration_errors and is_on_archive_grid(batch.data) and self._suits_sampled:
-                raise DataError("is not an official DR3 spectrum, which --calibration-errors needs; drop that")
-            batch.notes[_AS_THEY_ARE.format(self.model.name)] += int(
-                np.sum(~are_made_by(batch.data, self._own_spectra))
-            )
-        return bool(official.all())
-
-    @cached_property
-    def _own_spectra(self) -> Recovery | None:
-        """Knows the spectra that this model has made, unless it is the official one."""
-        return None if _is_official(self.model) else Recovery(self.model, GRID)
-
-    @cached_property
-    def _suits_sampled(self) -> bool:
-        return suits_sampled(self.model)
-
-    @cached_property
-    def _sampled(self) -> SampledReader:
-        return SampledReader((self.model,), truncate=self.truncate)
 
     def _from_xp(self, batch: Batch[Xp]) -> Projected:
         batch.notes[SATURATED] += self.photometer.brightness.saturated(batch.data)
@@ -202,11 +169,13 @@ class _Synphot:
             batch.notes[f"left empty for {{sources}}: {reason}"] += len(spectra)
         batch.notes.update(dict.fromkeys(notes if self.photometer.systems else (), 1))
         point_out_gaps(batch.label, spectra, bands)
-        if spectra.flux_error is not None:
-            rough = np.isfinite(spectra.flux_error).any(axis=1)
-            if spectra.correlations is not None:
-                rough &= ~np.isfinite(spectra.correlations).any(axis=1)
-            batch.notes[_UNCORRELATED] += int(rough.sum())
+        rough = _have(spectra.flux_error, len(spectra)) & ~_have(spectra.correlations, len(spectra))
+        batch.notes[_UNCORRELATED] += int(rough.sum())
         if self.dust:
             spectra = self.dust.law.redden(spectra, -self.dust.values(batch))
         return integrate(bands, spectra, covariance=self.needs_covariance)
+
+
+def _have(part: Floats | None, count: int) -> Flags:
+    """Which of so many spectra have any errors, or any correlations."""
+    return np.zeros(count, bool) if part is None else np.asarray(np.isfinite(part).any(axis=1))
