@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tools.cross_validate_fit import folds, pixel_averages
-from tools.field_data import DR3, RealStars, calibrated, half_of
+from tools.field_data import BRIGHTNESS, DR3, RealStars, calibrated, half_of
 from xpcal.calibration.calibrators import Calibrators
 from xpcal.model import Model
 from xpcal.observables import GRID, Coefficients, Spectra, Xp
@@ -24,7 +24,6 @@ from xpcal.spectra.noise import noise_covariance
 from xpcal.spectra.projection import Projected
 from xpcal.spectra.recovery import Recovery
 from xpcal.spectra.sampling import ecs_operator, with_calibration_errors
-from xpcal.spectra.saturation import Brightness
 from xpcal.validation import field_measures
 from xpcal.validation.comparison import Residuals, within
 from xpcal.validation.field import REDDEST_TWIN, FieldSamples, check_field
@@ -69,11 +68,11 @@ def field_figures(models: Sequence[Model], data: RealStars) -> dict[str, float]:
     def left_out(xp: Xp) -> np.ndarray:
         return np.where(half_of(xp)[:, None] == 0, *(calibrated(model, xp) for model in models[:2]))
 
-    g_mag, bp_rp = _g_and_colour(data.faint.xp)
+    g_mag, bp_rp = BRIGHTNESS.g_and_colour(data.faint.xp)
     ratio, red = field_measures.ultraviolet(left_out(data.faint.xp)), bp_rp > field_measures.RED
     bright, faint = (median(ratio[red & (g_mag >= a) & (g_mag < b)]) for a, b in field_measures.DRIFT_BINS.values())
-    twins = as_twins(data.twins.take(_g_and_colour(data.twins.xp)[1] < REDDEST_TWIN))
-    trends = field_measures.twin_trends(left_out(twins.xp), twins.labels, *_g_and_colour(twins.xp))
+    twins = as_twins(data.twins.take(BRIGHTNESS.g_and_colour(data.twins.xp)[1] < REDDEST_TWIN))
+    trends = field_measures.twin_trends(left_out(twins.xp), twins.labels, *BRIGHTNESS.g_and_colour(twins.xp))
     unfitted = check_field(models[0], FieldSamples(data.subdwarfs, data.nebulae, hipparcos=data.hipparcos))
     sampled = sampled_rms(models[0], data.faint.xp)
     return (
@@ -91,11 +90,6 @@ def sampled_rms(model: Model, xp: Xp) -> np.ndarray:
     official = Spectra(xp.source_id, GRID, calibrated(DR3, xp).astype(np.float32).astype(float))
     ratio = calibrated(model, Recovery(DR3, GRID).coefficients(official)) / calibrated(model, xp)
     return row_rms(ratio[:, within(400, 1000)] - 1)
-
-
-def _g_and_colour(xp: Xp) -> tuple[np.ndarray, np.ndarray]:
-    own = Brightness.of(DR3).magnitudes(xp)
-    return own["g"], own["bp"] - own["rp"]
 
 
 def _scores(model: Model, stars: Calibrators) -> dict[str, np.ndarray]:

@@ -18,8 +18,10 @@ from xpcal.refinement.error_fit import measure_errors
 from xpcal.refinement.regularised import invert_regularised
 from xpcal.refinement.term_fit import measure_residuals
 from xpcal.spectra.sampling import ecs_operator
+from xpcal.spectra.saturation import Brightness
 
 DR3 = load_model("dr3")
+BRIGHTNESS = Brightness.of(DR3)
 LABELS = ("teff", "logg", "fe_h", "alpha_m")
 
 

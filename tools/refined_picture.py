@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tools.field_data import DR3, RealStars, calibrated, half_of
+from tools.field_data import BRIGHTNESS, DR3, RealStars, calibrated, half_of
 from xpcal.observables import GRID
 from xpcal.plotting.chart import WAVELENGTH, Chart, Line, Panel
 from xpcal.plotting.render import picture
 from xpcal.spectra.degrading import at_xp_resolution
-from xpcal.spectra.saturation import Brightness
 from xpcal.validation import field_measures
 from xpcal.validation.comparison import within
 
@@ -33,13 +32,13 @@ def main() -> None:
     typical = rows[np.argsort(field_measures.ringing(official, official)[rows])[len(rows) // 2]]
     nebula = data.nebulae.xp.take(np.array([typical]))
 
-    own = Brightness.of(DR3).magnitudes(data.faint.xp)
-    red = (own["bp"] - own["rp"] > field_measures.RED) & (half_of(data.faint.xp) == 0)
+    g_mag, bp_rp = BRIGHTNESS.g_and_colour(data.faint.xp)
+    red = (bp_rp > field_measures.RED) & (half_of(data.faint.xp) == 0)
 
     def stacks(model, colour: str) -> list[Line]:
         lines, blue = [], within(336, 500)
         for (low, high), style in zip(field_measures.DRIFT_BINS.values(), (":", "-"), strict=True):
-            flux = calibrated(model, data.faint.xp.take(red & (own["g"] >= low) & (own["g"] < high)))
+            flux = calibrated(model, data.faint.xp.take(red & (g_mag >= low) & (g_mag < high)))
             stack = np.median(flux / field_measures.mean_flux(flux, 500, 600)[:, None], axis=0)
             span = f"G > {low:g}" if np.isinf(high) else f"G = {low:g}–{high:g}"
             lines.append(Line(GRID[blue], stack[blue], f"{span} ({len(flux)} stars)", colour, style))

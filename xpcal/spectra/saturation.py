@@ -42,6 +42,11 @@ class Brightness:
             for band, count in (counts | {"g": np.asarray(g)}).items()
         }
 
+    def g_and_colour(self, xp: Xp) -> tuple[Floats, Floats]:
+        """G and BP−RP."""
+        own = self.magnitudes(xp)
+        return own["g"], own["bp"] - own["rp"]
+
     def saturated(self, xp: Xp) -> int:
         """How many sources are brighter than one of the `LIMITS`."""
         return int(np.any([mag < LIMITS[band] for band, mag in self.magnitudes(xp).items()], axis=0).sum())

@@ -1,4 +1,7 @@
-"""Checks on field stars, which have no reference spectra. `field_measures` defines the measures."""
+"""Checks on field stars, which have no reference spectra. `field_measures` defines the measures.
+
+G and BP−RP come from the coefficients alone, so that every model has the same stars in each bin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -65,12 +68,6 @@ def _flux(model: Model, xp: Xp) -> Floats:
     return ecs_operator(model, GRID).apply(xp, errors=False).flux
 
 
-def _g_and_colour(model: Model, xp: Xp) -> tuple[Floats, Floats]:
-    """From the coefficients alone, so that every model has the same stars in each bin."""
-    own = Brightness.of(model).magnitudes(xp)
-    return own["g"], own["bp"] - own["rp"]
-
-
 def _binned(values: Floats, g_mag: Floats, bins: dict[str, tuple[float, float]]) -> dict[str, tuple[str, Floats]]:
     """For each bin, its words and its rows, of which there are none if they are too few."""
     found = {}
@@ -85,7 +82,7 @@ def _span(low: float, high: float) -> str:
 
 
 def _ripple(model: Model, stars: FieldStars) -> _Part:
-    bins = _binned(_flux(model, stars.xp), _g_and_colour(model, stars.xp)[0], measures.RIPPLE_BINS)
+    bins = _binned(_flux(model, stars.xp), Brightness.of(model).g_and_colour(stars.xp)[0], measures.RIPPLE_BINS)
     curves = {name: 100 * percentiles(measures.ripples(flux))[1] for name, (_, flux) in bins.items()}
     each = [
         Measure(f"ripple_{name}", 100 * measures.ripple(flux), "%", f"rms of the median subdwarf, {words}")
@@ -114,7 +111,7 @@ def _ringing(model: Model, stars: FieldStars) -> _Part:
 
 
 def _drift(model: Model, stars: FieldStars) -> _Part:
-    g_mag, bp_rp = _g_and_colour(model, stars.xp)
+    g_mag, bp_rp = Brightness.of(model).g_and_colour(stars.xp)
     flux = _flux(model, stars.xp)[bp_rp > measures.RED]
     bins = _binned(flux / measures.mean_flux(flux, 500, 600)[:, None], g_mag[bp_rp > measures.RED], measures.DRIFT_BINS)
     each = []
@@ -132,8 +129,8 @@ def _drift(model: Model, stars: FieldStars) -> _Part:
 
 
 def _twins(model: Model, stars: FieldStars) -> _Part:
-    twins = as_twins(stars.take(_g_and_colour(model, stars.xp)[1] < REDDEST_TWIN))
-    g_mag, bp_rp = _g_and_colour(model, twins.xp)
+    twins = as_twins(stars.take(Brightness.of(model).g_and_colour(stars.xp)[1] < REDDEST_TWIN))
+    g_mag, bp_rp = Brightness.of(model).g_and_colour(twins.xp)
     trends, bins = measures.twin_trends(_flux(model, twins.xp), twins.labels, g_mag, bp_rp), measures.STEP_BINS
     words = {name: text for name, (text, _) in _binned(g_mag, g_mag, bins).items()}
     found = [
@@ -154,7 +151,10 @@ def _twins(model: Model, stars: FieldStars) -> _Part:
 def _hipparcos(model: Model, stars: FieldStars) -> _Part:
     band = choose_bands((), ["hipparcos_H"], VEGA, Limits(model.wavelength_range)).curves[0]
     flux = Photometer.of(model, (), [band]).measure(stars.xp).flux[:, 0]
-    residual, bp_rp = stars.columns[HP] - magnitudes(flux, band.zero_point), _g_and_colour(model, stars.xp)[1]
+    residual, bp_rp = (
+        stars.columns[HP] - magnitudes(flux, band.zero_point),
+        Brightness.of(model).g_and_colour(stars.xp)[1],
+    )
     trend = robust_fit(residual, bp_rp)
     spread = scatter(residual) if len(residual) >= _FEWEST else np.nan
     found = [

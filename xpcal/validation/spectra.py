@@ -107,11 +107,11 @@ def _expected(model: Model, calibrators: Calibrators) -> Xp:
 
 
 def _with_magnitudes(model: Model, calibrators: Calibrators) -> Calibrators:
-    own = Brightness.of(model).magnitudes(calibrators.xp)
+    g_mag, bp_rp = Brightness.of(model).g_and_colour(calibrators.xp)
     return replace(
         calibrators,
-        g_mag=np.where(np.isnan(calibrators.g_mag), own["g"], calibrators.g_mag),
-        bp_rp=np.where(np.isnan(calibrators.bp_rp), own["bp"] - own["rp"], calibrators.bp_rp),
+        g_mag=np.where(np.isnan(calibrators.g_mag), g_mag, calibrators.g_mag),
+        bp_rp=np.where(np.isnan(calibrators.bp_rp), bp_rp, calibrators.bp_rp),
     )
 
 
