@@ -132,10 +132,12 @@ calibration_errors = click.option(
 
 
 def _column_names(context: click.Context, option: click.Parameter, text: str) -> tuple[str, ...]:
-    names = [name.strip() for name in text.split(",")]
+    from xpcal.products.spectra.columns import column_words
+
+    names = column_words(text)
     if not all(names) or len({name.lower() for name in names}) < len(names) or len(names) > _MOST_LABELS:
         raise click.BadParameter(f"{text!r} is not a list of up to {_MOST_LABELS} different columns", context, option)
-    return tuple(names)
+    return names
 
 
 labels = click.option(

@@ -28,7 +28,7 @@ SHAPES = ("gain", "shift", "stray", "tilt", "line shift", "line blur")
 _STEP = 0.5  # pixels; numerical
 _COLOUR_SLACK, _MAGNITUDE_SLACK = 0.005, 0.05  # about the scatter of the two measures, on the CALSPEC stars
 _IMPRINT_ROUNDS = 3  # numerical: each gains two digits or more
-_COLOUR_STEPS = 3  # from one knot to the next, between which the inverse of the terms is interpolated; numerical
+_INVERSE_COLOURS = 4  # between which the inverse of the terms is interpolated, as the terms are between two; numerical
 
 
 def samples(basis: HermiteBasis) -> Floats:
@@ -156,9 +156,7 @@ class Correction:
 
     @property
     def _colours(self) -> Floats:
-        knots = np.arange(len(self.terms.colours))
-        steps = np.linspace(0, len(knots) - 1, _COLOUR_STEPS * (len(knots) - 1) + 1)
-        return np.asarray(np.interp(steps, knots, self.terms.colours))
+        return np.linspace(self.terms.colours[0], self.terms.colours[-1], _INVERSE_COLOURS)
 
     @cached_property
     def _inverses(self) -> dict[str, Floats]:
