@@ -8,6 +8,8 @@ BIN := .venv/bin
 XPCAL := $(BIN)/xpcal
 CALIBRATORS := $(XPCAL_REFERENCE_DATA)/calibrators
 C_FILES := $(wildcard xpcal/native/*.[ch])
+INFLATE_FILES := xpcal/native/huffman.c xpcal/native/inflate.c
+SANITIZED_CC := $(CC) -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -Ixpcal/native
 USER_SETUP := .venv/user-setup
 DEV_SETUP := .venv/dev-setup
 
@@ -54,9 +56,10 @@ bench: $(DEV_SETUP) ## Measure speed and memory beside GaiaXPy (data)
 
 fuzz: ## Feed the C code random input under the address and undefined-behaviour sanitizers
 	mkdir -p build
-	$(CC) -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -Ixpcal/native -o build/fuzz \
-		tests/native/fuzz.c $(filter-out %/module.c %.h,$(C_FILES)) -lm
+	$(SANITIZED_CC) -o build/fuzz tests/native/fuzz.c $(filter-out %/module.c %.h $(INFLATE_FILES),$(C_FILES)) -lm
+	$(SANITIZED_CC) -o build/fuzz_inflate tests/native/fuzz_inflate.c $(INFLATE_FILES)
 	build/fuzz
+	build/fuzz_inflate
 
 man: $(DEV_SETUP) ## Write man/ from the commands' help
 	$(BIN)/python -m tools.man_pages

@@ -16,7 +16,8 @@ int has_avx2(void) { return 0; }
 #define OVERREAD 24  /* bytes that are looked at from the start of a number */
 
 int has_avx2(void) {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("popcnt");
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2") &&
+           __builtin_cpu_supports("popcnt");
 }
 
 WIDE static __m256i load(const void *p) { return _mm256_loadu_si256(p); }

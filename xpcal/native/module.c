@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-#include "native.h"
+#include "inflate.h"
 
 #define ITEMS(buffer) ((size_t)(buffer).len / 8)
 
@@ -255,6 +255,26 @@ static PyObject *py_rebin_rows(PyObject *self, PyObject *args) {
     return finish(valid, samples, (Py_buffer *[]){&rows, &grid, &wavelength, &out, NULL});
 }
 
+static PyObject *py_inflater_sizes(PyObject *self, PyObject *nothing) {
+    return Py_BuildValue("nn", (Py_ssize_t)sizeof(struct inflater), (Py_ssize_t)INFLATE_MARGIN);
+}
+
+/* `state` is zeros at first, and is then touched by nothing else. */
+static PyObject *py_inflate_some(PyObject *self, PyObject *args) {
+    Py_buffer state, packed, out;
+    Py_ssize_t start;
+    if (!PyArg_ParseTuple(args, "w*y*nw*", &state, &packed, &start, &out)) return NULL;
+    size_t at = (size_t)start, written = 0, outcome = 0;
+    int valid = (size_t)state.len >= sizeof(struct inflater) && (uintptr_t)state.buf % 8 == 0 && start >= 0;
+    if (valid) {
+        Py_BEGIN_ALLOW_THREADS
+        outcome = inflate_some(state.buf, packed.buf, (size_t)packed.len, &at, out.buf, (size_t)out.len, &written);
+        Py_END_ALLOW_THREADS
+    }
+    PyObject *found = finish(valid, outcome, (Py_buffer *[]){&state, &packed, &out, NULL});
+    return found ? Py_BuildValue("Nnn", found, (Py_ssize_t)written, (Py_ssize_t)at) : NULL;
+}
+
 static PyObject *py_allow_avx2(PyObject *self, PyObject *allowed) {
     use_avx2 = allowed == Py_True && has_avx2();
     return PyBool_FromLong(use_avx2);
@@ -272,6 +292,8 @@ static PyMethodDef methods[] = {
     {"add_scaled", py_add_scaled, METH_VARARGS, NULL},
     {"copy_runs", py_copy_runs, METH_VARARGS, NULL},
     {"rebin_rows", py_rebin_rows, METH_VARARGS, NULL},
+    {"inflater_sizes", py_inflater_sizes, METH_NOARGS, NULL},
+    {"inflate_some", py_inflate_some, METH_VARARGS, NULL},
     {"allow_avx2", py_allow_avx2, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -224,12 +224,9 @@ def _decompressed(stream: Stream) -> Stream:
 
 def _decompressor(magic: bytes) -> Callable[[Any], Any] | None:
     if magic.startswith(b"\x1f\x8b"):
-        from isal import igzip
+        from xpcal.formats.files.gzips import GzipReader
 
-        # The reader inside IGzipFile inflates straight into our buffer, which the file itself does not.
-        if direct := getattr(igzip, "_GzipReader", None):
-            return lambda stream: direct(stream, igzip.READ_BUFFER_SIZE)
-        return lambda stream: igzip.IGzipFile(fileobj=stream, mode="rb")
+        return GzipReader
     if magic.startswith(b"BZh") and magic[4:] == b"1A":
         import bz2
 
