@@ -55,6 +55,8 @@ def bulk():
     beside = "rate from `.csv.gz`, against inflating it alone", PEER("inflate"), "csv.gz", 0.95
     against_release("`sample-ecs`, bulk `.csv.gz`", "csv.gz", 1.2, beside=beside)
     against_release("the same with `--jobs 1`", "csv.gz", words=(*SAMPLE, "--jobs", "1"))
+    alone = rates(SOURCES, (PEER("inflate"), "csv.gz"), (PEER("isal"), "csv.gz"))
+    add(SHARES, "rate of inflating it alone, against isal", *ratio(*alone))
 
 
 def votable():

@@ -17,7 +17,7 @@ def photometry(path):
     gaiaxpy.generate(path, systems, output_file="out", output_format="fits")
 
 
-def inflate(path):
+def isal(path):
     from isal import igzip
 
     with igzip.open(path) as file:
@@ -25,5 +25,15 @@ def inflate(path):
             pass
 
 
+def inflate(path):
+    """xpcal's own reader, with nothing done to the text."""
+    from xpcal.formats.files.streams import open_stream
+
+    block = bytearray(1 << 22)
+    with open_stream(path) as stream:
+        while stream.readinto(block):
+            pass
+
+
 if __name__ == "__main__":
-    {"calibrate": calibrate, "photometry": photometry, "inflate": inflate}[sys.argv[1]](sys.argv[2])
+    {job.__name__: job for job in (calibrate, photometry, isal, inflate)}[sys.argv[1]](sys.argv[2])

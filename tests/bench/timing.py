@@ -12,6 +12,8 @@ from tests.support import ROOT
 
 BY_CPU = os.environ.get("BENCH_CLOCK") == "cpu"
 _MOST_RUNS, _ENOUGH_SECONDS = 15, 6.0
+_SHORT_SECONDS = 2.0
+"""A command that is done sooner takes every turn, since a slow spell of a shared machine can outlast several runs."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def best(*commands):
     runs = {command: [] for command in commands if command}
     for _ in range(_MOST_RUNS):
         for command, costs in runs.items():
-            if sum(cost.seconds for cost in costs) < _ENOUGH_SECONDS:
+            times = [cost.seconds for cost in costs]
+            if sum(times) < _ENOUGH_SECONDS or min(times) < _SHORT_SECONDS:
                 costs.append(run_once(command))
     return [
         command and Cost(min(cost.seconds for cost in runs[command]), max(cost.megabytes for cost in runs[command]))
