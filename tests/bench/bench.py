@@ -40,7 +40,7 @@ def release(*words):
 def against_release(what, form, least=None, *, words=SAMPLE, count=SOURCES, peer=None, goal=None, beside=None):
     """`beside` is the name of a comparison, the command and the form of input that it is with, and its goal."""
     runs = [(OURS(*words), form), (release(*words), form), *([beside[1:3]] if beside else [])]
-    ours, released, *other = rates(count, *runs)
+    ours, released, *other = rates(count, *runs, close=bool(least) and least < 2)
     cells = [what, rounded(ours), rounded(released), *ratio(ours, released, least=least)]
     if peer:
         (theirs,) = rates(PEER_SOURCES, (PEER(peer), form))
@@ -80,12 +80,12 @@ def simulate():
 
 def refined():
     for name, form, least in (("CSV", "csv", 0.7), ("FITS", "fits", None)):
-        ours, plain = rates(SOURCES, (OURS(*REFINED), form), (OURS(*SAMPLE, "--model", "dr3"), form))
+        ours, plain = rates(SOURCES, (OURS(*REFINED), form), (OURS(*SAMPLE, "--model", "dr3"), form), close=bool(least))
         add(SHARES, f"rate of `dr3-refined`, against `dr3`, from {name}", *ratio(ours, plain, least=least))
 
 
 def lines():
-    ours, photometry = rates(SOURCES, (OURS(*LINES), "csv"), (OURS(*SYNPHOT), "csv"))
+    ours, photometry = rates(SOURCES, (OURS(*LINES), "csv"), (OURS(*SYNPHOT), "csv"), close=True)
     add(SHARES, "rate of `lines --line Halpha`, against `synphot`, from CSV", *ratio(ours, photometry, least=0.5))
 
 
@@ -96,9 +96,8 @@ def one_id():
             last_id = file.readlines()[-1].partition(b",")[0].decode()
         return OURS(*SAMPLE, "--id", last_id).on("csv", count)
 
-    start_up, picked, whole = (
-        each.seconds for each in best(picking(1), picking(SOURCES), OURS(*SAMPLE).on("csv", SOURCES))
-    )
+    costs = best(picking(1), picking(SOURCES), OURS(*SAMPLE).on("csv", SOURCES), close=True)
+    start_up, picked, whole = (each.seconds for each in costs)
     what = f"time of `--id` for the last of {SOURCES:,} rows of CSV, against calibrating all"
     add(SHARES, what, *ratio(picked - start_up, whole - start_up, most=0.33))
     add(SHARES, "the same, with start-up", *ratio(picked, whole))
@@ -106,7 +105,7 @@ def one_id():
 
 def one_source():
     for words, form in ((SAMPLE, "csv"), (SYNPHOT, "csv"), (SIMULATE, "shared.list"), (("info",), "csv")):
-        ours, released = best(*(each and each.on(form, 1) for each in (OURS(*words), release(*words))))
+        ours, released = best(*(each and each.on(form, 1) for each in (OURS(*words), release(*words))), close=True)
         theirs = released and released.seconds
         cells = f"{ours.seconds:.3f}", f"{theirs:.3f}" if theirs else "", *ratio(ours.seconds, theirs, most=1)
         add(ONE_SOURCE, f"`{words[0]}`", *cells)

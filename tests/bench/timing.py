@@ -12,8 +12,8 @@ from tests.support import ROOT
 
 BY_CPU = os.environ.get("BENCH_CLOCK") == "cpu"
 _MOST_RUNS, _ENOUGH_SECONDS = 15, 6.0
-_SHORT_SECONDS = 2.0
-"""A command that is done sooner takes every turn, since a slow spell of a shared machine can outlast several runs."""
+_CLOSE_RUNS = 30
+"""For a figure near its target. A shared machine can be slow for a minute, and each command needs a quiet moment."""
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,15 @@ def run_once(command, stdin=None, by_cpu=BY_CPU):
     return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
-def best(*commands):
+def best(*commands, close=False):
     """The least time and the most memory of each. They take turns, so that a slow spell of the machine hits all.
 
     A command that is None, as the release's are where it is absent, has None for its cost.
     """
     runs = {command: [] for command in commands if command}
-    for _ in range(_MOST_RUNS):
+    for _ in range(_CLOSE_RUNS if close else _MOST_RUNS):
         for command, costs in runs.items():
-            times = [cost.seconds for cost in costs]
-            if sum(times) < _ENOUGH_SECONDS or min(times) < _SHORT_SECONDS:
+            if close or sum(cost.seconds for cost in costs) < _ENOUGH_SECONDS:
                 costs.append(run_once(command))
     return [
         command and Cost(min(cost.seconds for cost in runs[command]), max(cost.megabytes for cost in runs[command]))
@@ -79,12 +78,13 @@ def best(*commands):
     ]
 
 
-def rates(count, *runs):
+def rates(count, *runs, close=False):
     """Sources a second of each pair of a command and a form of input.
 
     A rate is the extra sources over an input of one, divided by the extra time.
     """
-    costs = best(*(command and command.on(form, size) for command, form in runs for size in (1, count)))
+    commands = [command and command.on(form, size) for command, form in runs for size in (1, count)]
+    costs = best(*commands, close=close)
     return [
         one and (count - 1) / (many.seconds - one.seconds) for one, many in zip(costs[::2], costs[1::2], strict=True)
     ]
