@@ -91,6 +91,7 @@ MODULES = {
 """Where each module that moved is now."""
 
 NAMES = {
+    "cli.commands.info.summaries": {"model_lines": "cli.commands.info.stored", "lsf_lines": "cli.commands.info.stored"},
     "cli.options": {
         "colour_splits": "photometry.magnitudes",
         "wave_unit": "cli.spectra_options",

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from xpcal.data import FOLDER
+from xpcal.data import BUILT_IN, FOLDER
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.stored.fits_container import LSF_BASES, MODEL, encode_record
-from xpcal.products.models import BUILT_IN, load_model, load_record, model_checksum, save_record
+from xpcal.products.models import load_model, load_record, model_checksum, save_record
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 from pathlib import Path
 
-from xpcal.data import FOLDER
+from xpcal.data import BUILT_IN, FOLDER
 from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.atomic import write_bytes
 from xpcal.formats.files.streams import STDIN, label_of, read_bytes
@@ -12,12 +12,6 @@ from xpcal.formats.stored.fits_container import MODEL, decode_record, encode_rec
 from xpcal.formats.stored.flattening import Record, checksum, flatten
 from xpcal.formats.writers.output_table import Meta
 from xpcal.model import Model
-
-BUILT_IN = {
-    "dr3": "the official DR3 calibration, with a forward model recovered from it",
-    "nominal": "the instrument as designed, where a fit starts",
-    "dr3-refined": "DR3 with a regularised inverse, and terms from CALSPEC and field stars",
-}
 
 
 def load_model(name: str) -> Model:

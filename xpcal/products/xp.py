@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from xpcal.formats.readers import fields
 from xpcal.formats.readers.cells import ArrayCells, TextCells
 from xpcal.formats.readers.fields import Field
 from xpcal.formats.readers.input_table import Chunk, TableInput
-from xpcal.model import Model
 from xpcal.native import kernels
 from xpcal.observables import BANDS, Coefficients, Xp, join_xp
 from xpcal.products.choice import Choice
 from xpcal.products.kinds import Kind
 from xpcal.products.reading import Batch, read_batches, units_of
+
+if TYPE_CHECKING:
+    from xpcal.model import Model
 
 _NO_CORRELATIONS = "no correlations for {sources}, whose errors are NaN; --independent treats them as uncorrelated"
 _NO_SPECTRUM = "neither BP nor RP for {sources}, whose results are empty"
@@ -157,7 +159,7 @@ class XpReader:
         return correlations, ~present & (not self.independent)
 
 
-def xp_reader(model: Model, *, errors: bool = True, independent: bool = False, truncate: bool = False) -> XpReader:
+def xp_reader(model: "Model", *, errors: bool = True, independent: bool = False, truncate: bool = False) -> XpReader:
     """A reader that refuses coefficients that the model is not for."""
     bases = {band: (basis.size, basis.function_id) for band, basis in model.bases.items()}
     return XpReader(bases, errors, independent, truncate)

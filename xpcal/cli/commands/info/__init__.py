@@ -1,11 +1,9 @@
 """`xpcal info`"""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import click
-import numpy as np
 
-from xpcal.arrays import Floats
 from xpcal.cli import options
 from xpcal.cli.commands.info import summaries
 from xpcal.cli.messages import one_line
@@ -15,20 +13,13 @@ from xpcal.errors import DataError, UsageError
 from xpcal.formats.files.atomic import STDOUT, check_output
 from xpcal.formats.files.streams import label_of
 from xpcal.formats.writers.destination import choose_format, is_binary, write_table
-from xpcal.formats.writers.output_table import Table
-from xpcal.instrument.lsf_bases import LsfBases
-from xpcal.model import Model
-from xpcal.observables import BANDS
-from xpcal.products import units
 from xpcal.products.any_file import open_anything
-from xpcal.products.models import load_model, model_meta
 from xpcal.products.spectra.grid import read_grid
 from xpcal.products.spectra.reader import SpectraReader
 from xpcal.products.survey import survey
 from xpcal.products.xp import XpReader
 
 _LISTS = ("models", "bands", "systems", "lines")
-_FAINTEST_RESPONSE = 1e-6  # electrons for each photon: where the forward model's grid ends
 
 
 @click.command("info")
@@ -65,10 +56,13 @@ def command(
     if table or output != STDOUT or output_format:
         if len(subjects) != 1 or subjects[0] in _LISTS:
             raise UsageError("--table, -o and --format are for one model, as in `xpcal info dr3 --table`")
+        from xpcal.cli.commands.info.stored import instrument_table
+        from xpcal.products.models import load_model, model_meta
+
         output_format = choose_format(output, output_format)
         check_output(output, [*subjects, grid], is_binary(output_format))
         model = load_model(subjects[0])
-        write_table(output, output_format, _instrument_table(model, read_grid(grid)), provenance(model_meta(model)))
+        write_table(output, output_format, instrument_table(model, read_grid(grid)), provenance(model_meta(model)))
         return
     piped = not subjects and options.stdin_has_data()
     blocks = [] if subjects or piped else [summaries.installation_lines()]
@@ -83,10 +77,10 @@ def _describe(subject: str, spectra_reader: SpectraReader) -> list[summaries.Lin
     if subject in _LISTS:
         return [summaries.listing_lines(subject)]
     with open_anything(subject) as content:
-        if isinstance(content, Model):
-            return [summaries.model_lines(content)]
-        if isinstance(content, LsfBases):
-            return [summaries.lsf_lines(content)]
+        if not isinstance(content, Iterator):
+            from xpcal.cli.commands.info.stored import stored_lines
+
+            return [stored_lines(content)]
         surveys = survey(content, [XpReader(), spectra_reader, spectra_reader.internal])
     if not surveys:
         raise DataError(f"{label_of(subject)}: holds no table")
@@ -104,16 +98,3 @@ def _aligned(lines: Iterable[tuple[str, str]]) -> str:
     pairs = list(lines)
     width = max(len(heading) for heading, _ in pairs)
     return "\n".join(one_line(f"{heading:{width}}  {text}") for heading, text in pairs)
-
-
-def _instrument_table(model: Model, wavelength: Floats) -> Table:
-    instruments = [model.instrument(band) for band in BANDS]
-    response = np.concatenate([instrument.response(wavelength) for instrument in instruments])
-    dispersion = np.concatenate([instrument.centroid(wavelength) for instrument in instruments])
-    columns = {
-        "wavelength": np.tile(wavelength, len(BANDS)),
-        "band": np.repeat(BANDS, len(wavelength)),
-        "dispersion": np.where(response > _FAINTEST_RESPONSE, dispersion, np.nan),
-        "response": response,
-    }
-    return Table(dict(columns), {"wavelength": units.WAVELENGTH_UNIT, "dispersion": units.PIXEL_UNIT})

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xpcal import __version__, native
-from xpcal.instrument.lsf_bases import LsfBases
-from xpcal.model import Model
-from xpcal.products.models import BUILT_IN, model_checksum
+from xpcal.data import BUILT_IN
 from xpcal.products.survey import Survey
 from xpcal.runner.threads import usable_cores
 
@@ -57,37 +55,3 @@ def table_lines(found: Survey) -> Lines:
     more = len(found.columns) - _MOST_COLUMNS
     yield "columns", ", ".join(found.columns[:_MOST_COLUMNS]) + (f", and {more} more" if more > 0 else "")
     yield from ((key, str(value)) for key, value in found.provenance.items())
-
-
-def model_lines(model: Model) -> Lines:
-    """A model's parts, and how it was made."""
-    yield "holds", f"the model {model.name}"
-    yield "checksum", model_checksum(model)
-    yield (
-        "range",
-        "{:g} to {:g} nm, with BP and RP joined over {:g} to {:g} nm".format(*model.wavelength_range, *model.overlap),
-    )
-    for band, basis in model.bases.items():
-        text = f"{basis.size} coefficients, basis id {basis.function_id}"
-        if model.instruments:
-            instrument = model.instruments[band]
-            text += "; response above half its peak from {:g} to {:g} nm".format(*instrument.response.span(0.5))
-            text += "; LSF terms {} x {}".format(*instrument.lsf.terms.shape)
-        yield band.upper(), text
-    method = type(model.inverse).__name__.removesuffix("Inverse").lower()
-    yield "inverse", method if model.inverse else "none; `xpcal invert` adds one"
-    yield "terms", model.terms.span if model.terms else "none"
-    if model.terms and model.terms.background is not None:
-        yield "background", model.terms.background_words(model.bases)
-    errors = model.calibration_errors
-    yield "calibration errors", f"measured on {errors.calibrators} calibrators" if errors else "none"
-    yield "ensemble", f"{len(model.ensemble)} models" if model.ensemble else "none"
-    yield from (("history", step) for step in model.history)
-
-
-def lsf_lines(bases: LsfBases) -> Lines:
-    """A set of LSF bases."""
-    yield "holds", "LSF bases"
-    yield "order", "{},{}".format(*bases.order)
-    yield "wavefronts", f"{bases.maps:,}, from seed {bases.seed}"
-    yield "RMSE", f"{bases.rmse[-1, -1]:.3g} with all bases, {bases.rmse[0, 0]:.3g} with one of each"
