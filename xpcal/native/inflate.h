@@ -46,7 +46,7 @@ struct block {
 
 /* Tokens that are known to be true, as stretches of the lanes. */
 struct decoded {
-    token lanes[LANES][STEPS + 8];
+    token lanes[LANES][STEPS + 8]; /* the spare ones keep the lanes in different sets of the cache */
     size_t from[LANES], to[LANES];
     size_t reach; /* bits that a lane can be trusted to cover, going by the size of these tokens */
 };

@@ -9,6 +9,9 @@ import numpy as np
 
 from xpcal.arrays import Bytes, Floats, Integers
 
+AVX2 = False
+"""Whether the C extension's loops for AVX2 are in use."""
+
 _CLOSING = {b"(": b")", b"[": b"]", b"{": b"}"}
 _SPACE = b" \t\r\n"
 _BASE64 = re.compile(rb"[A-Za-z0-9+/ \t\r\n]*")

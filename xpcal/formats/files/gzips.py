@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from isal import igzip, isal_zlib
 
-from xpcal import limits, native
+from xpcal import limits
+from xpcal.native import kernels
 
 if TYPE_CHECKING:
     from xpcal.formats.files.streams import Stream
@@ -37,11 +38,8 @@ class GzipReader:
 
 def _next_part(stream: "Stream") -> Any:
     """A reader of the next member, or isal's of all that remain."""
-    if native.COMPILED and _is_long_table_of_digits(stream.peek(_SAMPLE_BYTES)):
-        from xpcal.native import compiled
-
-        if compiled.AVX2:
-            return _Member(stream)
+    if kernels.AVX2 and _is_long_table_of_digits(stream.peek(_SAMPLE_BYTES)):
+        return _Member(stream)
     # The reader inside IGzipFile inflates straight into our buffer, which the file itself does not.
     if direct := getattr(igzip, "_GzipReader", None):
         return direct(stream, igzip.READ_BUFFER_SIZE)
