@@ -129,8 +129,9 @@ def _drift(model: Model, stars: FieldStars) -> _Part:
 
 
 def _twins(model: Model, stars: FieldStars) -> _Part:
-    twins = as_twins(stars.take(Brightness.of(model).g_and_colour(stars.xp)[1] < REDDEST_TWIN))
-    g_mag, bp_rp = Brightness.of(model).g_and_colour(twins.xp)
+    brightness = Brightness.of(model)
+    twins = as_twins(stars.take(brightness.g_and_colour(stars.xp)[1] < REDDEST_TWIN))
+    g_mag, bp_rp = brightness.g_and_colour(twins.xp)
     trends, bins = measures.twin_trends(_flux(model, twins.xp), twins.labels, g_mag, bp_rp), measures.STEP_BINS
     words = {name: text for name, (text, _) in _binned(g_mag, g_mag, bins).items()}
     found = [
