@@ -7,17 +7,9 @@
 #include <string.h>
 
 #include "native.h"
+#include "random.h"
 
 #define LONGEST 8192
-
-static uint64_t state;
-
-static uint64_t next(void) {
-    state ^= state << 13, state ^= state >> 7, state ^= state << 17;
-    return state;
-}
-
-static size_t below(size_t limit) { return next() % limit; }
 
 static double any_double(void) {
     uint64_t bits = next();
@@ -205,7 +197,7 @@ static void check_rebin(void) {
 
 int main(int argc, char **argv) {
     long rounds = argc > 1 ? atol(argv[1]) : 100000, parsed = 0;
-    state = 0x9E3779B97F4A7C15ULL + (uint64_t)(argc > 2 ? atol(argv[2]) : 0);
+    seed(argc > 2 ? argv[2] : "0");
     for (long round = 0; round < rounds; round++) {
         use_avx2 = below(4) && has_avx2();
         size_t size;

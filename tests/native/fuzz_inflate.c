@@ -5,18 +5,13 @@
 #include <stdlib.h>
 
 #include "inflate.h"
+#include "random.h"
 
 #define LONGEST (1 << 20) /* bytes of text */
 
 int use_avx2;
-static uint64_t state;
 static uint8_t text[LONGEST + 258], packed[4 * LONGEST];
 static size_t text_size, packed_bits;
-
-static size_t below(size_t limit) {
-    state ^= state << 13, state ^= state >> 7, state ^= state << 17;
-    return state % limit;
-}
 
 static void put(size_t value, size_t bits) {
     for (; bits--; value >>= 1, packed_bits++)
@@ -133,7 +128,7 @@ static int gives_text(void) {
 
 int main(int argc, char **argv) {
     long rounds = argc > 1 ? atol(argv[1]) : 1000, changed = 0;
-    state = 0x9E3779B97F4A7C15ULL + (uint64_t)(argc > 2 ? atol(argv[2]) : 0);
+    seed(argc > 2 ? argv[2] : "0");
     for (long round = 0; round < rounds; round++) {
 #ifdef AVX2
         use_avx2 = below(4) && __builtin_cpu_supports("bmi2");
